@@ -1,0 +1,1 @@
+"""One thin file a command. Each defines `command` and imports heavy libraries inside it."""

@@ -1,0 +1,1 @@
+"""The clearing fund: calls, increases and the monthly resizing."""

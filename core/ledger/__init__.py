@@ -1,0 +1,1 @@
+"""What each account holds: a pure fold over its ledger events."""

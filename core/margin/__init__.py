@@ -1,0 +1,1 @@
+"""An account's margin and a group's projected draw."""

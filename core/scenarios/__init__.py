@@ -1,0 +1,1 @@
+"""The scenario set, and the model that builds one from history."""

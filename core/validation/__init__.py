@@ -1,0 +1,1 @@
+"""Evidence about the margin: backtests and parallel runs."""

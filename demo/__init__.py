@@ -1,0 +1,1 @@
+"""The simulated clearing house of `marginwatch demo`."""

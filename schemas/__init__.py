@@ -1,0 +1,1 @@
+"""The messages, topics and settings: typed, validated and versioned."""

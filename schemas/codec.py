@@ -1,0 +1,47 @@
+"""Messages to and from JSON."""
+
+import re
+from typing import Any
+
+import msgspec
+import orjson
+
+from .errors import Unusable
+from .fields import Message
+from .topics import INPUT_TOPICS
+
+_INPUTS = {kind.__struct_config__.tag: kind for kinds in INPUT_TOPICS.values() for kind in kinds}
+_NOT_FINITE = re.compile(rb'"(\w+)"\s*:\s*(-?Infinity|NaN)')
+
+
+def encode(message: Message) -> bytes:
+    return orjson.dumps(msgspec.to_builtins(message))
+
+
+def decode(raw: bytes) -> Message:
+    """One input event from JSON. Raises `Unusable`."""
+    try:
+        fields = orjson.loads(raw)
+    except orjson.JSONDecodeError as error:
+        if found := _NOT_FINITE.search(raw):
+            raise Unusable(f"`{found[1].decode()}` is {found[2].decode()}, not a number") from None
+        raise Unusable(f"not valid JSON: {error}") from None
+    return validate(fields)
+
+
+def validate(fields: Any) -> Message:
+    """One input event from parsed JSON. Raises `Unusable`."""
+    if not isinstance(fields, dict):
+        raise Unusable("an event must be a JSON object")
+    tag = fields.get("type")
+    if not isinstance(tag, str):
+        raise Unusable("an event needs a `type`")
+    if tag not in _INPUTS:
+        raise Unusable(f"unknown event type {tag[:40]!r}")
+    try:
+        event = msgspec.convert(fields, _INPUTS[tag])
+    except msgspec.ValidationError as error:
+        raise Unusable(f"{tag}: {error}") from None
+    if not 1970 < event.ts.year < 2100:
+        raise Unusable(f"{tag}: `ts` is in the year {event.ts.year}")
+    return event

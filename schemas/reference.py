@@ -1,0 +1,114 @@
+"""Events on the `reference` topic: who is who, and what is listed. The latest `ts` wins."""
+
+from datetime import date
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from .errors import Unusable
+from .fields import (
+    AccountKind,
+    Amount,
+    Fraction,
+    Message,
+    Multiplier,
+    Name,
+    Part,
+    Session,
+    Symbol,
+    spell_canonically,
+)
+
+InstrumentKind = Literal["stock", "etf", "index", "future", "treasury", "currency"]
+
+
+class Member(Message, frozen=True, kw_only=True, tag="member"):
+    """A clearing member. Affiliates share a `group`; without one it is a group of its own."""
+
+    member: Name
+    net_capital: Amount
+    group: Name | None = None
+
+    @property
+    def group_name(self) -> str:
+        return self.group or self.member
+
+
+class Account(Message, frozen=True, kw_only=True, tag="account"):
+    """An account, margined by itself."""
+
+    account: Name
+    member: Name
+    kind: AccountKind
+
+
+class OptionClass(Message, frozen=True, kw_only=True, tag="option_class"):
+    """The terms of every series with one OSI root. An absent field keeps the root's default."""
+
+    root: Symbol
+    underlying: Symbol
+    style: Literal["american", "european"] | None = None
+    settlement: Session | None = None
+    multiplier: Multiplier | None = None  # dollars for one point of premium or strike
+    payoff: Literal["vanilla", "binary"] = "vanilla"  # a binary pays one point
+    delivery: Literal["cash", "physical"] | None = None
+    deliverable_shares: Multiplier | None = None  # an adjusted series: 150 after a 3-for-2 split
+    deliverable_cash: Amount = 0.0  # dollars delivered with those shares
+
+    def __post_init__(self) -> None:
+        spell_canonically(self, "root", "underlying")
+        if self.payoff == "binary" and self.style == "american":
+            raise Unusable("a binary option must be European")
+
+
+class Instrument(Message, frozen=True, kw_only=True, tag="instrument"):
+    """Anything but an option. A symbol that is never listed is a stock."""
+
+    symbol: Symbol
+    kind: InstrumentKind
+    multiplier: Multiplier | None = None  # 1, or 0.01 for a Treasury, whose quantity is face value
+    underlying: Symbol | None = None  # what a future or an ETF follows: SPX for ESH8 and for SPY
+    expiry: date | None = None  # of a future
+    settlement: Session = "pm"  # of a future
+    negative_prices: bool = False  # a future that can trade below zero; its options use Bachelier
+    energy: bool = False  # options on an energy future get no volatility move
+    maturity: date | None = None  # of a Treasury
+    coupon: Fraction = 0.0  # of a Treasury, a year, paid in halves; 0 for a bill
+    liquidity_class: Name | None = None
+    vega_notional: Annotated[float, Meta(gt=0, le=1e13)] | None = None  # dollar vega traded a day
+
+    def __post_init__(self) -> None:
+        spell_canonically(self, "symbol", "underlying")
+        if self.kind == "treasury" and self.maturity is None:
+            raise Unusable(f"Treasury {self.symbol} needs a `maturity`")
+        if self.negative_prices and self.kind != "future":
+            raise Unusable(f"{self.symbol}: only a future can have `negative_prices`")
+
+
+class Dividend(Part, frozen=True, kw_only=True):
+    ex_date: date
+    amount: Annotated[float, Meta(gt=0, le=1e6)]  # dollars a share
+
+
+class Dividends(Message, frozen=True, kw_only=True, tag="dividends"):
+    """A stock's whole schedule of cash dividends. It replaces the one before."""
+
+    symbol: Symbol
+    dividends: Annotated[list[Dividend], Meta(max_length=400)]
+
+    def __post_init__(self) -> None:
+        spell_canonically(self, "symbol")
+
+
+class Split(Message, frozen=True, kw_only=True, tag="split"):
+    """A split, in effect from `ts`: prices, quotes, positions and trades before it are restated."""
+
+    symbol: Symbol
+    ratio: Annotated[float, Meta(ge=1e-3, le=1e3)]  # new shares for one old: 4, 1.5, 0.1
+    new_root: Symbol | None = None  # where the ratio is not whole; by default the symbol and "1"
+
+    def __post_init__(self) -> None:
+        spell_canonically(self, "symbol", "new_root")
+
+
+ReferenceEvent = Member | Account | OptionClass | Instrument | Dividends | Split

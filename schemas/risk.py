@@ -1,0 +1,89 @@
+"""What the risk agent reports: margin updates, projected draws, and the fund's other inputs."""
+
+import datetime as dt
+
+from .fields import AccountKind, Amount, Message, Name, Part, Timestamp
+
+
+class Greeks(Part, frozen=True, kw_only=True):
+    delta: float  # dollars: quantity × multiplier × Δ × spot
+    gamma: float  # change in dollar delta for a 1% move
+    vega: float  # dollars for one point, 0.20 to 0.21
+    theta: float  # dollars for one calendar day
+    rho: float  # dollars for one point, 0.04 to 0.05
+
+
+class MarginUpdate(Message, frozen=True, kw_only=True, tag="margin_update"):
+    """One account's margin, in dollars to the cent. Losses are positive."""
+
+    account: str
+    member: str
+    group: str
+    kind: AccountKind
+    expected_shortfall: float
+    dependence_addon: float
+    concentration_addon: float
+    stress_addon: float
+    liquidation_cost: float
+    risk_charge: float
+    net_asset_value: float
+    requirement: float
+    collateral: float
+    excess: float  # negative is a deficit
+    greeks: Greeks
+    unpriced: list[str]  # symbols held that count in none of the figures
+    warnings: list[str]
+    value_at_risk: float  # at the confidence of the expected shortfall
+    collateral_known: bool  # false until a `collateral` event arrives
+    unsettled: float  # the premium and variation inside the net asset value
+    settled: float  # what the last close paid to the member, or took if negative
+    stale: list[str]  # underlyings whose last price is old
+    scenario_set: str
+    span: dict[str, float] | None = None  # the parts of a segregated futures account's charge
+
+
+class ProjectedDraw(Message, frozen=True, kw_only=True, tag="projected_draw"):
+    """What a group's default would take from the fund, before deposits from margin calls."""
+
+    group: Name
+    amount: Amount
+    total_risk: dict[Name, Amount]  # each member's risk charges
+    scenario: Name | None = None  # the stress scenario that set it; absent for the simulated tail
+    scenario_set: Name | None = None
+    incomplete: bool = False  # some position in the group is unpriced
+    ledger_position: int | None = None  # with `ts`, orders draws; absent from users' own
+
+
+class Deficit(Message, frozen=True, kw_only=True, tag="deficit"):
+    """For the fund log: an account with known collateral is in deficit, or has just left it."""
+
+    account: str
+    member: str
+    group: str
+    deficit: float  # 0 once it is covered
+    risk_charge: float
+    requirement: float
+    collateral: float
+    collateral_ts: Timestamp  # of the `collateral` event behind it
+    incomplete: bool = False  # some position or pledge is unpriced
+    ledger_position: int | None = None
+
+
+class MemberActivity(Part, frozen=True, kw_only=True):
+    total_risk: float
+    open_interest: float  # option and futures contracts held, gross
+    volume: float  # option and futures contracts traded that day
+
+
+class GroupClose(Message, frozen=True, kw_only=True, tag="group_close"):
+    """For the fund log: a group at a day's close, with enough to pair it with any other group."""
+
+    date: dt.date
+    group: str
+    groups: list[str]  # every group with an account, so the fund knows when the day is whole
+    draw: float
+    members: dict[str, MemberActivity]
+    scenario_set: str
+    scenario_count: int
+    scenarios: list[int]  # the simulated scenarios in which the group falls short
+    shortfalls: list[float]  # by how much, in the same order

@@ -1,0 +1,1 @@
+"""What runs the agents: in process, or as a worker on Kafka."""
