@@ -1,0 +1,72 @@
+"""The names of a scenario set's columns, which are also the header of its CSV."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...schemas.errors import Unusable
+from ..arrays import Floats
+
+PIVOTS = tuple(f"{tenor}:{delta}" for tenor in ("1m", "3m", "1y") for delta in (25, 50, 75))
+LONG_PIVOTS = tuple(
+    f"{tenor}:{delta}" for tenor in ("3y", "5y", "10y") for delta in (10, 25, 50, 75, 90)
+)
+# The 1y pivot that stands in for each long pivot that a set lacks.
+STAND_INS = dict(zip(LONG_PIVOTS, ("1y:25", "1y:25", "1y:50", "1y:75", "1y:75") * 3, strict=True))
+CHANGE = "change"  # `CL:change` is in price units, where `CL` would be a log return
+CURVE = ("curve:level", "curve:slope", "curve:curvature")
+CURVE_DECAY = "curve:decay"
+
+# Beyond these a value is surely in the wrong unit, such as percent.
+_LARGEST_LOG_MOVE = 10.0
+_LARGEST_CURVE_MOVE = 1.0
+_LARGEST_CHANGE = 1e9
+
+
+def priced_symbol(column: str) -> str | None:
+    """The symbol whose price this column moves, if it moves one."""
+    symbol, _, part = column.partition(":")
+    return symbol if part in ("", CHANGE) else None
+
+
+def checked_columns(columns: Mapping[str, ArrayLike]) -> dict[str, Floats]:
+    """Copies of a user's columns, or `Unusable` naming the first that makes no sense."""
+    checked = {name: np.array(values, dtype=np.float64) for name, values in columns.items()}
+    if not checked:
+        raise Unusable("a scenario set needs at least one column")
+    rows = next(iter(checked.values())).size
+    for name, values in checked.items():
+        if values.shape != (rows,):
+            raise Unusable(f"column {name} has {values.size} values, where the first has {rows}")
+        limit = _limit(name, checked)
+        wrong = np.flatnonzero(~(np.abs(values) <= limit))
+        if wrong.size:
+            raise Unusable(
+                f"column {name} has {values[wrong[0]]:g} in scenario {wrong[0] + 1}: "
+                f"expected a fraction, not a percentage, between -{limit:g} and {limit:g}"
+            )
+    decay = checked.get(CURVE_DECAY)
+    if decay is not None and rows and (decay[0] <= 0 or np.ptp(decay) > 0):
+        raise Unusable(f"column {CURVE_DECAY} must hold the same positive number in every row")
+    return checked
+
+
+def _limit(name: str, columns: Mapping[str, Floats]) -> float:
+    symbol, _, part = name.partition(":")
+    if name in CURVE:
+        return _LARGEST_CURVE_MOVE
+    if name == CURVE_DECAY or (symbol and name == symbol):
+        return _LARGEST_LOG_MOVE
+    if symbol and part == CHANGE:
+        if symbol in columns:
+            raise Unusable(f"columns {symbol} and {name} both move the price of {symbol}")
+        return _LARGEST_CHANGE
+    if part in PIVOTS + LONG_PIVOTS:
+        if symbol not in columns and f"{symbol}:{CHANGE}" not in columns:
+            raise Unusable(f"column {name} needs a column {symbol} of returns beside it")
+        return _LARGEST_LOG_MOVE
+    raise Unusable(
+        f"column {name!r} is not a symbol (SPX), a volatility pivot (SPX:1m:25; tenors 1m, 3m, 1y "
+        f"by deltas 25, 50, 75), a price change (CL:{CHANGE}) or one of {', '.join(CURVE)}"
+    )

@@ -1,0 +1,170 @@
+"""Joint two-day moves of every risk factor: what margin is computed on."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+from functools import cached_property
+from hashlib import sha256
+from types import MappingProxyType
+
+import msgspec
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...schemas.errors import Unusable
+from ..arrays import Floats, Singles
+from ..underlyings import INDICES
+from .borrowed import borrowed_pivots, default_returns
+from .columns import (
+    CHANGE,
+    CURVE,
+    CURVE_DECAY,
+    LONG_PIVOTS,
+    PIVOTS,
+    STAND_INS,
+    checked_columns,
+    priced_symbol,
+)
+from .nelson_siegel import loadings
+from .record import Factor, Record
+
+__all__ = ["LONG_PIVOTS", "PIVOTS", "ScenarioSet", "market_factor"]
+
+_UNDESCRIBED = Factor()
+
+
+def market_factor(symbols: Sequence[str]) -> str | None:
+    """SPX when there, else another index, else the first name. The VIX is never the market."""
+    names = [symbol for symbol in symbols if not symbol.startswith("VIX")]
+    if "SPX" in names:
+        return "SPX"
+    return next((name for name in names if name in INDICES), names[0] if names else None)
+
+
+class ScenarioSet:
+    """Immutable. Every array handed out is float64, with the `count` simulated scenarios first
+    on its last axis, and then one for each of `stress_names`."""
+
+    def __init__(self, columns: Mapping[str, Floats | Singles], record: Record) -> None:
+        """Takes over `columns` unchecked; `from_columns` is the way in for a user's numbers."""
+        for values in columns.values():
+            values.flags.writeable = False
+        self._columns = dict(columns)
+        self._record = record
+        self._rows = len(next(iter(columns.values())))
+        self._priced = {symbol: name for name in columns if (symbol := priced_symbol(name))}
+
+    @classmethod
+    def from_columns(
+        cls, columns: Mapping[str, ArrayLike], stress_names: Sequence[str] = ()
+    ) -> "ScenarioSet":
+        """Columns named as in the CSV; their last rows are the scenarios in `stress_names`."""
+        checked = checked_columns(columns)
+        if len(next(iter(checked.values()))) <= len(stress_names):
+            raise Unusable("a scenario set needs at least one scenario that is not a stress")
+        if len(set(stress_names)) < len(stress_names):
+            raise Unusable("two stress scenarios have the same name")
+        record = Record(stress_names=tuple(stress_names))
+        if CURVE_DECAY in checked:
+            decay = float(checked.pop(CURVE_DECAY)[0])
+            record = msgspec.structs.replace(record, curve_decay=decay)
+        if not checked:
+            raise Unusable(f"column {CURVE_DECAY} alone moves nothing")
+        return cls(checked, record)
+
+    @cached_property
+    def id(self) -> str:
+        digest = sha256(msgspec.json.encode(self._record))
+        for name, values in self._columns.items():
+            digest.update(name.encode())
+            digest.update(values.tobytes())
+        return digest.hexdigest()[:12]
+
+    @property
+    def record(self) -> Record:
+        return self._record
+
+    @property
+    def stored_columns(self) -> Mapping[str, Floats | Singles]:
+        """As kept in the file: before scale factors, and without borrowed pivots."""
+        return MappingProxyType(self._columns)
+
+    @property
+    def as_of(self) -> date | None:
+        return self._record.as_of
+
+    @property
+    def stress_names(self) -> tuple[str, ...]:
+        return self._record.stress_names
+
+    @property
+    def count(self) -> int:
+        return self._rows - len(self.stress_names)
+
+    @cached_property
+    def symbols(self) -> tuple[str, ...]:
+        return tuple(self._priced)
+
+    @cached_property
+    def market(self) -> str | None:
+        return market_factor([name for name in self.symbols if not self.is_absolute(name)])
+
+    def __contains__(self, symbol: object) -> bool:
+        return symbol in self._priced
+
+    def returns(self, symbol: str) -> Floats:
+        """Two-day log returns, or changes in price units where `is_absolute`."""
+        returns = self._columns[self._priced[symbol]].astype(np.float64)
+        returns[: self.count] *= self._factor(symbol).scale
+        return returns
+
+    def is_absolute(self, symbol: str) -> bool:
+        return f"{symbol}:{CHANGE}" in self._columns
+
+    def warning(self, symbol: str) -> str | None:
+        return self._factor(symbol).warning
+
+    def pivot_moves(self, symbol: str) -> Floats | None:
+        """Log changes in volatility, in the order of PIVOTS, then of LONG_PIVOTS if it has any."""
+        factor = self._factor(symbol)
+        if factor.pivots_from is not None:
+            equity = factor.kind in ("stock", "index")
+            return self._borrow(symbol, self.returns(symbol), factor.pivots_from, equity=equity)
+        own = {
+            pivot: self._columns[name]
+            for pivot in PIVOTS + LONG_PIVOTS
+            if (name := f"{symbol}:{pivot}") in self._columns
+        }
+        if not own:
+            return None
+        still = np.zeros(self._rows)
+        rows = [own.get(pivot, still) for pivot in PIVOTS]
+        if not own.keys().isdisjoint(LONG_PIVOTS):
+            rows += [own.get(pivot, own.get(STAND_INS[pivot], still)) for pivot in LONG_PIVOTS]
+        return np.array(rows, dtype=np.float64)
+
+    def default_moves(self, symbol: str) -> tuple[Floats, Floats | None]:
+        """The conservative returns and pivot moves of a name that the set lacks."""
+        market = None if self.market is None else self.returns(self.market)
+        returns = default_returns(symbol, market, self.count, self._rows, self._record.default_name)
+        if self.market is None:
+            return returns, None
+        return returns, self._borrow(symbol, returns, self.market, equity=True)
+
+    def yield_changes(self, years: ArrayLike) -> Floats | None:
+        """Changes in the continuously compounded zero yield, a row for each maturity."""
+        if self._columns.keys().isdisjoint(CURVE):
+            return None
+        still = np.zeros(self._rows)
+        factors = np.array([self._columns.get(name, still) for name in CURVE], dtype=np.float64)
+        return loadings(np.asarray(years, dtype=np.float64), self._record.curve_decay) @ factors
+
+    def _factor(self, symbol: str) -> Factor:
+        return self._record.factors.get(symbol, _UNDESCRIBED)
+
+    def _borrow(self, symbol: str, returns: Floats, lender: str, *, equity: bool) -> Floats | None:
+        pivots = self.pivot_moves(lender)
+        if pivots is None:
+            return None
+        return borrowed_pivots(
+            symbol, returns, self.returns(lender), pivots, self.count, equity=equity
+        )
