@@ -1,9 +1,14 @@
 """Events on the `operations` topic: the clearing house's own acts."""
 
 import datetime as dt
+from typing import Annotated
 
-from .fields import Amount, Message, Name
+from msgspec import Meta
+
+from .fields import Amount, Count, Message, Name, Part, Timestamp
 from .prices import Settlement
+
+Note = Annotated[str, Meta(max_length=2000)]
 
 
 class Fund(Message, frozen=True, kw_only=True, tag="fund"):
@@ -14,10 +19,12 @@ class Fund(Message, frozen=True, kw_only=True, tag="fund"):
 
 
 class CallPaid(Message, frozen=True, kw_only=True, tag="call_paid"):
-    """A payment towards a call."""
+    """A payment towards a margin call or an increase, counted once however often it is sent."""
 
     call_id: Name
     amount: Amount
+    payment_id: Name | None = None  # without it, the same `ts`, amount and member is a repeat
+    member: Name | None = None  # who paid; of use for an increase, which every member pays
 
 
 class DayClose(Message, frozen=True, kw_only=True, tag="day_close"):
@@ -31,4 +38,57 @@ class ResizingCollected(Message, frozen=True, kw_only=True, tag="resizing_collec
     """The monthly resizing has been paid, which releases the calls held until then."""
 
 
-OperationsEvent = Fund | CallPaid | DayClose | ResizingCollected
+class PastActivity(Part, frozen=True, kw_only=True):
+    """What one member's share of the fund is measured by, on one day."""
+
+    total_risk: Amount
+    open_interest: Count | None = None
+    volume: Count | None = None
+
+
+class PastDay(Part, frozen=True, kw_only=True):
+    date: dt.date
+    draw: Amount  # the largest projected draw at the close
+    minor_systemic: Amount | None = None
+    members: dict[Name, PastActivity] = {}
+
+
+class PastDraws(Message, frozen=True, kw_only=True, tag="past_draws"):
+    """Daily draws from elsewhere, for the resizing. Each replaces the record of its day."""
+
+    days: Annotated[list[PastDay], Meta(min_length=1, max_length=5000)]
+
+
+class CommitteeCall(Message, frozen=True, kw_only=True, tag="committee_call"):
+    """The risk committee calls a member at its discretion. No cap, minimum or wait applies."""
+
+    decision_id: Name  # acted on once, however often it is sent
+    member: Name
+    amount: Amount
+    due: Timestamp | None = None
+    note: Note | None = None
+
+
+class CommitteeIncrease(Message, frozen=True, kw_only=True, tag="committee_increase"):
+    """The risk committee increases the fund at its discretion."""
+
+    decision_id: Name
+    amount: Amount
+    due: Timestamp | None = None
+    note: Note | None = None
+
+
+class ClockTick(Message, frozen=True, kw_only=True, tag="clock_tick"):
+    """Event time has reached `ts`: waits end, calls fall overdue and the month turns."""
+
+
+OperationsEvent = (
+    Fund
+    | CallPaid
+    | DayClose
+    | ResizingCollected
+    | PastDraws
+    | CommitteeCall
+    | CommitteeIncrease
+    | ClockTick
+)

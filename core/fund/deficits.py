@@ -1,0 +1,123 @@
+"""Ordinary calls, for an account's margin deficit. One shortfall is called once.
+
+A call covers part of the deficit from the moment it is issued until the account's collateral
+shows the money. From then on the deficit itself is smaller, and the call is left out.
+"""
+
+from datetime import UTC
+
+from ...schemas.calls import DeficitFigures
+from ...schemas.errors import Unusable
+from ...schemas.risk import Deficit
+from .life import issue
+from .money import MAX_DOLLARS, Cents, cents, dollars, exactly, usd
+from .state import Account, Call, Shortfall
+from .step import Step
+
+
+def receive(step: Step, event: Deficit) -> None:
+    if not abs(event.collateral) <= MAX_DOLLARS:
+        raise Unusable(f"deficit: the collateral of {event.account} is {event.collateral}")
+    shortfall = Shortfall(
+        ts=event.ts.astimezone(UTC),
+        member=event.member,
+        group=event.group,
+        deficit=cents(event.deficit),
+        risk_charge=cents(event.risk_charge),
+        requirement=cents(event.requirement),
+        collateral=event.collateral,
+        collateral_ts=event.collateral_ts.astimezone(UTC),
+        incomplete=event.incomplete,
+    )
+    account = step.state.accounts.setdefault(event.account, Account(shortfall))
+    before = account.shortfall
+    if shortfall.collateral_ts < before.collateral_ts:
+        return
+    if not account.latest.admit(event, shortfall.ts, event.ledger_position):
+        return
+    account.shortfall = shortfall
+    unpriced = shortfall.incomplete and shortfall.deficit > 0
+    account.incomplete_since = (account.incomplete_since or step.now) if unpriced else None
+    if shortfall.collateral_ts > before.collateral_ts:
+        rise = account.rise + round(100 * (shortfall.collateral - before.collateral))
+        account.rise = max(0, rise)
+    review(step, event.account)
+
+
+def _shown(call: Call, shortfall: Shortfall) -> Cents:
+    """Collateral shows the payments made by its own time, unless it is what was called on."""
+    if call.collateral_ts == shortfall.collateral_ts:
+        return 0
+    return sum(each.amount for each in call.payments if each.ts <= shortfall.collateral_ts)
+
+
+def _outstanding(step: Step, account: Account) -> tuple[Cents, Cents]:
+    """What was called and is not yet in the collateral, and the part of that which is paid.
+
+    A rise in collateral counts as a deposit too, as its `call_paid` may come late or never: else
+    the call would hide the account's next shortfall. It is the same money, so the greater counts.
+    """
+    calls: list[Call] = []
+    for call in (step.state.calls[call_id] for call_id in account.calls):
+        if _shown(call, account.shortfall) == call.amount:
+            account.rise = max(0, account.rise - call.amount)
+        else:
+            calls.append(call)
+    called = sum(call.amount for call in calls)
+    deposited = max(account.rise, sum(_shown(call, account.shortfall) for call in calls))
+    if deposited >= called:
+        account.calls, account.rise = [], 0
+        return 0, 0
+    account.calls = [call.call_id for call in calls]
+    return called - deposited, max(0, sum(call.paid for call in calls) - deposited)
+
+
+def review(step: Step, name: str) -> None:
+    settings, account = step.settings, step.state.accounts[name]
+    step.cancel("account", name)
+    shortfall = account.shortfall
+    already_called, on_its_way = _outstanding(step, account)
+    threshold = exactly(settings.deficit_threshold) * shortfall.risk_charge
+    amount = shortfall.deficit - already_called
+    if shortfall.deficit - on_its_way <= threshold:
+        return
+    if amount < max(1, cents(settings.minimum_deficit_call)):
+        return
+    if shortfall.incomplete:
+        _tell_incomplete(step, name, shortfall)
+    waits = [
+        step.wait_ends(account.last_called, settings.call_wait_minutes),
+        step.wait_ends(account.incomplete_since, settings.incomplete_wait_minutes),
+    ]
+    if any(waits):
+        step.wake("account", name, max(filter(None, waits)))
+        return
+    figures = DeficitFigures(
+        deficit=dollars(shortfall.deficit),
+        deficit_ts=shortfall.ts,
+        incomplete=shortfall.incomplete,
+        requirement=dollars(shortfall.requirement),
+        collateral=float(shortfall.collateral),
+        collateral_ts=shortfall.collateral_ts,
+        risk_charge=dollars(shortfall.risk_charge),
+        threshold=dollars(threshold),
+        already_called=dollars(already_called),
+    )
+    call = issue(step, "margin_deficit", shortfall.member, shortfall.group, amount, figures, name)
+    call.collateral_ts = shortfall.collateral_ts
+    account.calls.append(call.call_id)
+    account.last_called = step.now
+
+
+def _tell_incomplete(step: Step, name: str, shortfall: Shortfall) -> None:
+    if step.first_today("incomplete_deficit", name):
+        step.tell(
+            "incomplete_deficit",
+            f"{name}'s deficit of {usd(shortfall.deficit)} leaves out unpriced positions or "
+            f"pledges. After {step.settings.incomplete_wait_minutes:g} minutes without their "
+            "prices it is called as it stands.",
+            group=shortfall.group,
+            member=shortfall.member,
+            account=name,
+            figures={"deficit": dollars(shortfall.deficit)},
+        )

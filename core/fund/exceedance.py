@@ -1,0 +1,95 @@
+"""Who bears a group's exceedance over the base amount, within the 500/100 limit."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+
+from ...schemas.calls import DrawFigures
+from .life import held_by_member, issue
+from .money import Cents, cents, dollars, exactly, in_dollars, split
+from .state import Peak
+from .step import Step
+
+
+@dataclass(frozen=True, slots=True)
+class Portion:
+    """One member's part of what its group has yet to be called for."""
+
+    member: str
+    called: Cents  # already, for this group
+    share: Cents  # of the exceedance that is new since the group's last call
+    carried: Cents  # earlier shares that were held back or cut off
+    owed: Cents
+    held: Cents  # the same for any group, as a member may have moved
+    net_capital: Cents | None  # None until its `member` event arrives
+    cap: Cents  # with no net capital known, the most that it could be
+
+    @property
+    def within_cap(self) -> Cents:
+        return min(self.owed, max(0, self.cap - self.held))
+
+
+def portions(step: Step, name: str, peak: Peak) -> list[Portion]:
+    """Only new exceedance is shared out, so what the cap cuts off never moves to an affiliate."""
+    state = step.state
+    called, held = held_by_member(state, name), held_by_member(state)
+    before = called | Counter(state.groups[name].shared)
+    shares = split(max(0, peak.exceedance - before.total()), peak.draw.total_risk)
+    members = sorted(before.keys() | shares.keys())
+    owed = {member: shares.get(member, 0) + before[member] - called[member] for member in members}
+    # A committee's call or a new base amount can leave less to call than was shared out.
+    uncalled = max(0, peak.exceedance - called.total())
+    if sum(owed.values()) > uncalled:
+        owed = split(uncalled, owed)
+    net_capitals = {m: state.members[m].net_capital for m in members if m in state.members}
+    return [
+        Portion(
+            member=member,
+            called=called[member],
+            share=shares.get(member, 0),
+            carried=before[member] - called[member],
+            owed=owed[member],
+            held=held[member],
+            net_capital=net_capitals.get(member),
+            cap=cap(step, net_capitals.get(member)),
+        )
+        for member in members
+    ]
+
+
+def cap(step: Step, net_capital: Cents | None) -> Cents:
+    """The 500/100 limit."""
+    limit = cents(step.settings.call_cap)
+    if net_capital is None:
+        return limit
+    return min(limit, math.floor(exactly(step.settings.net_capital_cap) * net_capital))
+
+
+def call(step: Step, name: str, peak: Peak, everyone: list[Portion], due: list[Portion]) -> None:
+    """Calls the portions in `due`. The others are carried, at today's shares."""
+    state, draw = step.state, peak.draw
+    group_held = sum(each.called for each in everyone)
+    state.groups[name].shared = {each.member: each.called + each.owed for each in everyone}
+    for portion in due:
+        assert portion.net_capital is not None
+        figures = DrawFigures(
+            draw=dollars(draw.amount),
+            draw_ts=draw.ts,
+            scenario=draw.scenario,
+            incomplete=draw.incomplete,
+            fund_size=dollars(peak.fund_size),
+            call_line=dollars(exactly(step.settings.call_threshold) * peak.fund_size),
+            base_amount=dollars(peak.base),
+            exceedance=dollars(peak.exceedance),
+            already_shared=dollars(group_held + sum(each.carried for each in everyone)),
+            total_risk=in_dollars(draw.total_risk),
+            share=dollars(portion.share),
+            carried=dollars(portion.carried),
+            group_held=dollars(group_held),
+            owed=dollars(portion.owed),
+            net_capital=dollars(portion.net_capital),
+            cap=dollars(portion.cap),
+            held=dollars(portion.held),
+        )
+        issue(step, "projected_draw", portion.member, name, portion.within_cap, figures)
+        state.last_called[portion.member] = step.now

@@ -1,0 +1,165 @@
+"""The clearing fund as a fold over its log: the same events always give the same results.
+
+Time enters only as events. Each deadline is acted on at its own time, before the first event at
+or after it, so a clock tick changes when a result appears and never what it says.
+"""
+
+from copy import deepcopy
+from datetime import UTC, date, datetime, timedelta
+from typing import assert_never, get_args
+
+from ...schemas.calls import CallEvent
+from ...schemas.config.fund import FundSettings
+from ...schemas.errors import Unusable
+from ...schemas.operations import (
+    CallPaid,
+    ClockTick,
+    CommitteeCall,
+    CommitteeIncrease,
+    DayClose,
+    Fund,
+    OperationsEvent,
+    PastDraws,
+    ResizingCollected,
+)
+from ...schemas.reference import Member
+from ...schemas.risk import Deficit, GroupClose, ProjectedDraw
+from . import closes, committee, deficits, draws, life, sizing
+from .money import cents
+from .order import Latest
+from .state import Alarm, FundState, Membership
+from .step import Step
+
+FundEvent = OperationsEvent | Member | ProjectedDraw | Deficit | GroupClose
+_ALARMS: tuple[Alarm, ...] = get_args(Alarm)  # in the order that they ring within one instant
+
+
+class ClearingFund:
+    def __init__(self, settings: FundSettings, state: FundState | None = None) -> None:
+        self.settings = settings
+        self.state = state or FundState()
+
+    def next_deadline(self) -> datetime | None:
+        """The first time at which something is due to happen with no further event."""
+        return min((min(at.values()) for at in self.state.alarms.values() if at), default=None)
+
+    def apply(self, event: FundEvent) -> list[CallEvent]:
+        """Raises `Unusable`, and then nothing has changed."""
+        now = self._clock_after(event)
+        deadline = self.next_deadline()
+        # Every rule checks before it writes, but the alarms before it may have written already.
+        rings = now is not None and deadline is not None and deadline <= now
+        state = deepcopy(self.state) if rings else self.state
+        step = Step(self.settings, state, state.clock or event.ts.astimezone(UTC))
+        if now is not None:
+            _advance(step, now)
+        _handle(step, event)
+        if not isinstance(event, Deficit):
+            sizing.schedule(step)
+            _advance(step, step.now)
+        state.clock = now
+        self.state = state
+        return step.results
+
+    def _clock_after(self, event: FundEvent) -> datetime | None:
+        """The clock never runs back, so one misdated event could stop every wait from ending."""
+        clock, ts = self.state.clock, event.ts.astimezone(UTC)
+        if clock is None:
+            return None if isinstance(event, Member) else ts
+        limit = self.settings.max_time_jump_days
+        if ts - clock > timedelta(days=limit):
+            if isinstance(event, Member):
+                return clock
+            if self.state.groups and not isinstance(event, ClockTick):
+                raise Unusable(
+                    f"`ts` is more than {limit} days after the fund's clock, {clock.isoformat()}; "
+                    "if that is right, send a `clock_tick` first"
+                )
+        return max(clock, ts)
+
+
+def _advance(step: Step, until: datetime) -> None:
+    while ringing := [
+        (at, _ALARMS.index(alarm), subject)
+        for alarm, times in step.state.alarms.items()
+        for subject, at in times.items()
+        if at <= until
+    ]:
+        at, rank, subject = min(ringing)
+        alarm = _ALARMS[rank]
+        step.now = max(step.now, at)
+        step.cancel(alarm, subject)
+        _ring(step, alarm, subject)
+        sizing.schedule(step)
+    step.now = until
+
+
+def _ring(step: Step, alarm: Alarm, subject: str) -> None:
+    state = step.state
+    match alarm:
+        case "overdue":
+            call = state.calls[subject]
+            life.fall_overdue(step, call)
+            if call.held and call.group:
+                # After the group's other calls of this instant, so that one increase covers all.
+                step.wake("group", call.group, step.now)
+        case "close":
+            closes.stop_waiting(step, date.fromisoformat(subject))
+        case "resize":
+            assert state.size is not None
+            sizing.resize(step, state.size)
+        case "group":
+            draws.review(step, subject)
+        case "account":
+            deficits.review(step, subject)
+        case "forget":
+            life.forget(step)
+
+
+def _handle(step: Step, event: FundEvent) -> None:
+    match event:
+        case ProjectedDraw():
+            draw = draws.read(step, event)
+            is_latest = draws.admit(step, event, draw)
+            if is_latest:
+                draws.review(step, event.group)
+            closes.note_draw(step, event.group, draw, is_latest)
+        case Deficit():
+            deficits.receive(step, event)
+        case ClockTick():
+            pass
+        case Member():
+            _enrol(step, event)
+        case CallPaid():
+            call = life.pay(step, event)
+            if call and call.account:
+                deficits.review(step, call.account)
+        case GroupClose():
+            closes.close_group(step, event)
+        case DayClose():
+            closes.close_day(step, event)
+        case PastDraws():
+            closes.load(step, event)
+        case Fund():
+            sizing.set_size(step, event)
+        case ResizingCollected():
+            sizing.collect(step, event)
+        case CommitteeCall():
+            committee.call(step, event)
+        case CommitteeIncrease():
+            committee.enlarge(step, event)
+        case _:
+            assert_never(event)
+
+
+def _enrol(step: Step, event: Member) -> None:
+    state, name, net_capital = step.state, event.member, cents(event.net_capital)
+    known = state.members.get(name)
+    latest = known.latest if known else Latest()
+    if not latest.admit(event, event.ts.astimezone(UTC)):
+        return
+    state.members[name] = Membership(event.group_name, net_capital, latest)
+    if known is None or known.net_capital != net_capital:
+        for group_name, group in state.groups.items():
+            if group.peak and (name in group.peak.draw.total_risk or name in group.shared):
+                draws.review(step, group_name)

@@ -1,0 +1,95 @@
+"""The increase of the fund within a month."""
+
+from datetime import datetime
+from fractions import Fraction
+
+from ...schemas.calls import CommitteeFigures, FundIncrease, IncreaseFigures
+from ..calendar import CHICAGO, add_business_days
+from . import shares
+from .days import business_day_of, day_of, moment_on
+from .life import follow
+from .money import Cents, cents, dollars, exactly, in_dollars, nearest, split
+from .state import Call, Draw, FundState, Size
+from .step import Step
+
+
+def calls_counted(state: FundState, group: str) -> Cents:
+    """A call counts against the draw in full until it is overdue, and then as far as it is paid."""
+    return sum(
+        call.paid if call.past_due else call.amount
+        for call in state.calls.values()
+        if call.held and call.group == group
+    )
+
+
+def is_needed(step: Step, size: Size, group: str, presumed: Cents) -> bool:
+    draw = step.state.groups[group].draw
+    return draw.amount - calls_counted(step.state, group) - presumed > _line(step, size, draw)
+
+
+def _line(step: Step, size: Size, draw: Draw) -> Fraction:
+    """After an increase, that business day's draws are tested against the whole fund."""
+    if size.increased_on and size.increased_on >= business_day_of(draw.received):
+        return Fraction(size.total)
+    return size.line(exactly(step.settings.increase_threshold))
+
+
+def declare_for_draw(step: Step, size: Size, group: str, presumed: Cents) -> None:
+    settings, draw = step.settings, step.state.groups[group].draw
+    counted = calls_counted(step.state, group) + presumed
+    net_draw = draw.amount - counted
+    amount = max(
+        cents(settings.minimum_increase),
+        nearest(exactly(settings.increase_multiple) * (net_draw - size.total)),
+    )
+    figures = IncreaseFigures(
+        group=group,
+        draw=dollars(draw.amount),
+        draw_ts=draw.ts,
+        incomplete=draw.incomplete,
+        calls_counted=dollars(counted),
+        net_draw=dollars(net_draw),
+        fund_before=dollars(size.total),
+        increase_line=dollars(_line(step, size, draw)),
+        multiple=settings.increase_multiple,
+        minimum=settings.minimum_increase,
+    )
+    declare(step, size, amount, figures)
+    size.increased_on = business_day_of(step.now)
+
+
+def declare(
+    step: Step,
+    size: Size,
+    amount: Cents,
+    figures: IncreaseFigures | CommitteeFigures,
+    due: datetime | None = None,
+) -> Call:
+    """Enlarges the fund at once; members share the increase as they share the variable part."""
+    settings, today = step.settings, day_of(step.now)
+    due_day = add_business_days(today, settings.increase_due_days)
+    due = due or moment_on(due_day, settings.increase_due_time, CHICAGO)
+    activity = size.activity or shares.measure(step.state, today)
+    fractions = shares.fractions(settings, activity)
+    allocations = {member: part for member, part in split(amount, fractions).items() if part}
+    size.increases.append((today, amount))
+    event = FundIncrease(
+        ts=step.now,
+        call_id="",
+        amount=dollars(amount),
+        fund_size=dollars(size.total),
+        allocations=in_dollars(allocations),
+        due=due,
+        shares=shares.explain(activity, fractions),
+        figures=figures,
+    )
+    call = Call(
+        call_id=step.publish(event).call_id,
+        reason="fund_increase",
+        issued=step.now,
+        due=due,
+        amount=amount,
+        owed_by=allocations,
+    )
+    follow(step, call)
+    return call
