@@ -14,10 +14,14 @@ from ..arrays import Floats
 TRADING_DAYS = 252
 
 
+def name_seed(name: str) -> int:
+    return int.from_bytes(blake2b(name.encode(), digest_size=8).digest(), "little")
+
+
 def shuffled_order(name: str, count: int) -> NDArray[np.intp]:
     """A permutation of `count` rows that depends on `name` alone (SplitMix64 keys, sorted)."""
-    start = int.from_bytes(blake2b(name.encode(), digest_size=8).digest(), "little")
-    keys = np.arange(count, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15) + np.uint64(start)
+    keys = np.arange(count, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    keys += np.uint64(name_seed(name))
     for shift, multiplier in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
         keys = (keys ^ (keys >> np.uint64(shift))) * np.uint64(multiplier)
     return np.argsort(keys ^ (keys >> np.uint64(31)), kind="stable")
@@ -47,7 +51,7 @@ def borrowed_pivots(
     ρ is the correlation of the two names' returns. For an equity the other scenario is the one
     where the lender's return ranks as the name's residual does here, so its volatility rises as
     its own price falls, as strongly as the lender's does. For anything else it is arbitrary.
-    Stress rows take the lender's moves whole.
+    No move exceeds the lender's largest, and stress rows take the lender's moves whole.
     """
     own, theirs = returns[:count], lender[:count]
     sizes = _root_mean_square(own) * _root_mean_square(theirs)
@@ -63,7 +67,7 @@ def borrowed_pivots(
     moves = pivots.copy()
     moves[:, :count] *= abs(correlation)
     moves[:, :count] += np.sqrt(1 - correlation**2) * pivots[:, other]
-    return moves
+    return np.clip(moves, pivots.min(axis=1, keepdims=True), pivots.max(axis=1, keepdims=True))
 
 
 def _fat_tailed_shocks(count: int) -> Floats:

@@ -1,5 +1,6 @@
 """The names of a scenario set's columns, which are also the header of its CSV."""
 
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike
 from ...schemas.errors import Unusable
 from ..arrays import Floats
 
+TENOR_DAYS = {"1m": 30, "3m": 91, "1y": 365, "3y": 1095, "5y": 1825, "10y": 3650}
 PIVOTS = tuple(f"{tenor}:{delta}" for tenor in ("1m", "3m", "1y") for delta in (25, 50, 75))
 LONG_PIVOTS = tuple(
     f"{tenor}:{delta}" for tenor in ("3y", "5y", "10y") for delta in (10, 25, 50, 75, 90)
@@ -24,10 +26,21 @@ _LARGEST_CURVE_MOVE = 1.0
 _LARGEST_CHANGE = 1e9
 
 
+# A symbol may itself hold a colon, so a column is split at its end.
+_PART = re.compile(rf"(.*?)(?::(\d+[a-z]:\d+|{CHANGE}))?", re.IGNORECASE | re.DOTALL)
+
+
+def split_column(column: str) -> tuple[str, str | None]:
+    """`SPX:1m:25` is SPX and `1m:25`; `SPX` is SPX and None."""
+    match = _PART.fullmatch(column)
+    assert match is not None
+    return match[1], match[2]
+
+
 def priced_symbol(column: str) -> str | None:
     """The symbol whose price this column moves, if it moves one."""
-    symbol, _, part = column.partition(":")
-    return symbol if part in ("", CHANGE) else None
+    symbol, part = split_column(column)
+    return symbol if part in (None, CHANGE) and column not in CURVE else None
 
 
 def checked_columns(columns: Mapping[str, ArrayLike]) -> dict[str, Floats]:
@@ -53,10 +66,12 @@ def checked_columns(columns: Mapping[str, ArrayLike]) -> dict[str, Floats]:
 
 
 def _limit(name: str, columns: Mapping[str, Floats]) -> float:
-    symbol, _, part = name.partition(":")
+    symbol, part = split_column(name)
     if name in CURVE:
         return _LARGEST_CURVE_MOVE
-    if name == CURVE_DECAY or (symbol and name == symbol):
+    head, colon, _ = name.partition(":")
+    misspelt = colon and (head in columns or head.lower() == "curve")
+    if name == CURVE_DECAY or (name == symbol != "" and not misspelt):
         return _LARGEST_LOG_MOVE
     if symbol and part == CHANGE:
         if symbol in columns:

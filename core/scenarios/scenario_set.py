@@ -10,6 +10,7 @@ import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...schemas.config.scenarios import DefaultNameSettings
 from ...schemas.errors import Unusable
 from ..arrays import Floats, Singles
 from ..underlyings import INDICES
@@ -55,7 +56,10 @@ class ScenarioSet:
 
     @classmethod
     def from_columns(
-        cls, columns: Mapping[str, ArrayLike], stress_names: Sequence[str] = ()
+        cls,
+        columns: Mapping[str, ArrayLike],
+        stress_names: Sequence[str] = (),
+        default_name: DefaultNameSettings | None = None,
     ) -> "ScenarioSet":
         """Columns named as in the CSV; their last rows are the scenarios in `stress_names`."""
         checked = checked_columns(columns)
@@ -63,13 +67,28 @@ class ScenarioSet:
             raise Unusable("a scenario set needs at least one scenario that is not a stress")
         if len(set(stress_names)) < len(stress_names):
             raise Unusable("two stress scenarios have the same name")
-        record = Record(stress_names=tuple(stress_names))
+        record = Record(
+            stress_names=tuple(stress_names), default_name=default_name or DefaultNameSettings()
+        )
         if CURVE_DECAY in checked:
             decay = float(checked.pop(CURVE_DECAY)[0])
             record = msgspec.structs.replace(record, curve_decay=decay)
         if not checked:
             raise Unusable(f"column {CURVE_DECAY} alone moves nothing")
         return cls(checked, record)
+
+    def to_columns(self) -> dict[str, Floats]:
+        """What `from_columns` takes, with scale factors applied and borrowed pivots written out."""
+        columns = {}
+        for symbol, name in self._priced.items():
+            columns[name] = self.returns(symbol)
+            if (moves := self.pivot_moves(symbol)) is not None:
+                pivots = (f"{symbol}:{pivot}" for pivot in PIVOTS + LONG_PIVOTS)
+                columns.update(zip(pivots, moves, strict=False))
+        curve = {name: self._columns[name].astype(float) for name in CURVE if name in self._columns}
+        if curve:
+            columns |= curve | {CURVE_DECAY: np.full(self._rows, self._record.curve_decay)}
+        return columns
 
     @cached_property
     def id(self) -> str:
@@ -106,7 +125,8 @@ class ScenarioSet:
 
     @cached_property
     def market(self) -> str | None:
-        return market_factor([name for name in self.symbols if not self.is_absolute(name)])
+        relative = [name for name in self.symbols if not self.is_absolute(name)]
+        return self._record.market or market_factor(relative)
 
     def __contains__(self, symbol: object) -> bool:
         return symbol in self._priced
@@ -127,8 +147,8 @@ class ScenarioSet:
         """Log changes in volatility, in the order of PIVOTS, then of LONG_PIVOTS if it has any."""
         factor = self._factor(symbol)
         if factor.pivots_from is not None:
-            equity = factor.kind in ("stock", "index")
-            return self._borrow(symbol, self.returns(symbol), factor.pivots_from, equity=equity)
+            lender = factor.pivots_from
+            return self._borrow(symbol, self.returns(symbol), lender, equity=factor.equity)
         own = {
             pivot: self._columns[name]
             for pivot in PIVOTS + LONG_PIVOTS

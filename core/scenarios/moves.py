@@ -1,0 +1,58 @@
+"""A risk factor's daily moves, by date."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from ..arrays import Floats
+from ..history import Dates, History
+
+
+@dataclass(frozen=True)
+class Moves:
+    dates: Dates  # the day on which each move ended
+    values: Floats
+
+    def __len__(self) -> int:
+        return len(self.dates)
+
+    @property
+    def last_day(self) -> date:
+        return self.dates[-1].item()
+
+    def last(self, count: int) -> "Moves":
+        return Moves(self.dates[-count:], self.values[-count:])
+
+    def until(self, day: date) -> "Moves":
+        end = count_until(self.dates, day)
+        return Moves(self.dates[:end], self.values[:end])
+
+    def after(self, day: date) -> "Moves":
+        start = count_until(self.dates, day)
+        return Moves(self.dates[start:], self.values[start:])
+
+    def paired(self, other: "Moves") -> tuple[Floats, Floats]:
+        """Both factors' moves on the days that both have."""
+        _, ours, theirs = np.intersect1d(
+            self.dates, other.dates, assume_unique=True, return_indices=True
+        )
+        return self.values[ours], other.values[theirs]
+
+
+def count_until(dates: Dates, day: date) -> int:
+    return int(np.searchsorted(dates, np.datetime64(day, "D"), side="right"))
+
+
+def history_until(history: History, day: date) -> History:
+    end = count_until(history.dates, day)
+    return History(history.symbol, history.dates[:end], history.closes[:end], history.warnings)
+
+
+def price_moves(history: History, *, absolute: bool = False) -> Moves:
+    """Changes in price, or log returns since the last close that was at or below zero."""
+    if absolute:
+        return Moves(history.dates[1:], np.diff(history.closes))
+    not_positive = np.flatnonzero(history.closes <= 0)
+    start = not_positive[-1] + 1 if not_positive.size else 0
+    return Moves(history.dates[start + 1 :], np.diff(np.log(history.closes[start:])))

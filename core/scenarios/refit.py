@@ -1,0 +1,235 @@
+"""The monthly refit: every factor's model, joined by the copula into scenarios."""
+
+from collections.abc import Callable
+from datetime import date
+from hashlib import sha256
+
+import msgspec
+import numpy as np
+from msgspec.structs import replace
+
+from ...schemas.config.scenarios import ScenarioSettings
+from ...schemas.errors import Unusable
+from ..arrays import Floats, Singles
+from .borrowed import TRADING_DAYS, default_returns
+from .columns import CHANGE
+from .copula import Copula, arranged
+from .garch import devolatised, fit_moves, two_day_quantiles
+from .moves import Moves
+from .names import proxy_of
+from .pivot_model import PivotModel, Underlying, within_limit
+from .record import Factor, Fit, Proxy, Record, Refit
+from .scale_factors import proxy_at_refit, scale_factor
+from .scenario_set import ScenarioSet
+from .sources import Sources
+from .stress import StressRows, beta_to
+from .universe import Name, can_be_market, names_of
+
+Progress = Callable[[int, int], None]  # steps done, of how many
+
+
+def refit(
+    sources: Sources,
+    settings: ScenarioSettings,
+    as_of: date,
+    seed: int,
+    progress: Progress | None = None,
+) -> ScenarioSet:
+    sources = sources.until(as_of)
+    names = names_of(sources, settings)
+    builder = _Builder(sources, names, settings, as_of, seed)
+    fitted = [name for name in names if name.shortfall is None]
+    for done, name in enumerate(fitted, 1):
+        builder.add_fitted(name)
+        if progress:
+            progress(done, len(fitted))
+    builder.add_scale_factors()
+    for name in names:
+        if name.shortfall is not None:
+            builder.add_default(name)
+    builder.add_curve()
+    return builder.scenario_set()
+
+
+def settings_digest(settings: ScenarioSettings) -> str:
+    return sha256(msgspec.json.encode(settings, order="deterministic")).hexdigest()[:12]
+
+
+def fit_curve_factor(moves: Moves, settings: ScenarioSettings, as_of: date) -> Fit:
+    window = moves.last(settings.days).values
+    if np.count_nonzero(window) < settings.least_days:
+        raise Unusable(
+            f"the Treasury curve has {np.count_nonzero(window)} daily changes up to {as_of}, "
+            f"of the {settings.least_days} needed, each in at least three tenors"
+        )
+    return fit_moves(window, settings)
+
+
+class _Builder:
+    def __init__(
+        self,
+        sources: Sources,
+        names: list[Name],
+        settings: ScenarioSettings,
+        as_of: date,
+        seed: int,
+    ) -> None:
+        self._sources, self._settings, self._as_of, self._seed = sources, settings, as_of, seed
+        self._names = {name.symbol: name for name in names}
+        self._stress = StressRows(settings, set(self._names))
+        self._columns: dict[str, Singles] = {}
+        self._factors: dict[str, Factor] = {}
+        self._proxies: dict[str, Proxy] = {}
+        self._curve_fits: dict[str, Fit] = {}
+
+        leader = names[0]
+        window = leader.moves.last(settings.days)
+        self._copula = Copula(window.dates, settings.copula_degrees, settings.count, seed)
+        fit = fit_moves(window.values, settings)
+        shocks = devolatised(fit, leader.moves)
+        vector = self._copula.vector(shocks)
+        self._leader = Underlying(leader.symbol, leader.equity, fit, shocks, vector)
+        self._market = leader if can_be_market(leader) else None
+
+    def add_fitted(self, name: Name) -> None:
+        window = name.moves.last(self._settings.days)
+        price = self._leader
+        if name.symbol != price.symbol:
+            fit = fit_moves(window.values, self._settings)
+            vector = self._vector(fit, window, self._assumed_correlation(name))
+            price = Underlying(name.symbol, name.equity, fit, devolatised(fit, name.moves), vector)
+        beta = self._beta(window, self._settings.default_name.stress_beta if name.equity else 0.0)
+        simulated = self._simulated(price.fit, price.vector)
+        if name.kind == "volatility":
+            simulated = within_limit(simulated, self._settings)
+        self._add_price(name, simulated, beta)
+        self._factors[name.symbol] = Factor(
+            kind=name.kind, fit=price.fit, beta=beta, equity=name.equity
+        )
+        self._flag_if_stale(name.symbol, "its history", window.last_day)
+        self._add_pivots(price)
+
+    def add_scale_factors(self) -> None:
+        fits = {symbol: factor.fit for symbol, factor in self._factors.items() if factor.fit}
+        for symbol, factor in self._factors.items():
+            proxy = proxy_of(symbol, factor.kind, fits, self._settings)
+            if proxy is not None and self._settings.scale_factors:
+                if proxy not in self._proxies:
+                    moves = self._names[proxy].moves
+                    self._proxies[proxy] = proxy_at_refit(proxy, fits[proxy], moves, self._settings)
+                scale = scale_factor(fits[proxy], self._proxies[proxy])
+                factor = replace(factor, proxy=proxy, scale=scale)
+            self._factors[symbol] = self._with_lender(factor, proxy)
+
+    def add_default(self, name: Name) -> None:
+        """As for a name that the set lacks, but never calmer than its few days have been."""
+        rule, count = self._settings.default_name, self._settings.count
+        closes = self._sources.histories[name.symbol].closes
+        unit = float(np.abs(closes).max()) or 1.0 if name.absolute else 1.0
+        if name.moves:
+            seen = float(np.sqrt(np.mean(name.moves.values**2) * TRADING_DAYS)) / unit
+            rule = replace(rule, volatility=max(rule.volatility, seen))
+        market, scaled_as = None, Factor()
+        if self._market is not None:
+            market = self._columns[self._market.symbol][:count].astype(np.float64)
+            scaled_as = self._factors[self._market.symbol]
+        simulated = unit * default_returns(name.symbol, market, count, count, rule)
+        self._add_price(name, simulated, unit * rule.stress_beta)
+        factor = Factor(
+            kind=name.kind,
+            beta=unit * rule.stress_beta,
+            proxy=scaled_as.proxy,
+            scale=scaled_as.scale,
+            equity=name.equity,
+            warning=f"{name.shortfall}: it moves by the conservative default",
+        )
+        self._factors[name.symbol] = self._with_lender(factor, None)
+
+    def add_curve(self) -> None:
+        for factor, moves in self._sources.curve.items():
+            fit = self._curve_fits[factor] = fit_curve_factor(moves, self._settings, self._as_of)
+            window = moves.last(self._settings.days)
+            simulated = self._simulated(fit, self._vector(fit, window, 0.0))
+            self._store(factor, simulated, self._stress.curve(factor, self._beta(window, 0.0)))
+
+    def scenario_set(self) -> ScenarioSet:
+        digest = settings_digest(self._settings)
+        record = Record(
+            as_of=self._as_of,
+            refit=Refit(day=self._as_of, seed=self._seed, settings=digest, proxies=self._proxies),
+            market=self._market and self._market.symbol,
+            stress_names=self._stress.names,
+            factors=self._factors,
+            proxies=self._proxies,
+            curve_fits=self._curve_fits,
+            curve_day=next((moves.last_day for moves in self._sources.curve.values()), None),
+            curve_decay=self._settings.curve.decay,
+            default_name=self._settings.default_name,
+        )
+        return ScenarioSet(self._columns, record)
+
+    def _add_pivots(self, price: Underlying) -> None:
+        symbol, sources = price.symbol, self._sources
+        model = PivotModel(price, self._copula, self._settings)
+        pivots = model.from_chains(sources)
+        if pivots is None and symbol in sources.chains:
+            days = len(sources.chains[symbol].dates)
+            self._flag(symbol, f"its chains give all nine pivots on too few days ({days}) to use")
+        pivots = pivots or model.from_indices(sources)
+        if pivots is None and symbol in sources.indices:
+            self._flag(symbol, "its volatility index has too few days to use")
+        if pivots is None and price is self._leader:
+            pivots = model.assumed()
+        if pivots is None:
+            return
+        for pivot, simulated in pivots.columns.items():
+            limited = within_limit(simulated, self._settings)
+            self._store(f"{symbol}:{pivot}", limited, self._stress.pivot(pivot))
+        self._factors[symbol] = replace(
+            self._factors[symbol], pivot_source=pivots.source, pivot_fits=pivots.fits
+        )
+        if pivots.last_day is not None:
+            self._flag_if_stale(symbol, "its implied volatility history", pivots.last_day)
+
+    def _with_lender(self, factor: Factor, proxy: str | None) -> Factor:
+        """A name without pivots borrows its proxy's, or else the market's."""
+        if factor.pivot_source is not None:
+            return factor
+        has_own = proxy is not None and self._factors[proxy].pivot_source is not None
+        return replace(factor, pivots_from=proxy if has_own else self._leader.symbol)
+
+    def _assumed_correlation(self, name: Name) -> float:
+        if name.kind == "volatility":
+            return self._settings.pivots.assumed_correlation
+        return self._settings.default_name.correlation if name.equity else 0.0
+
+    def _vector(self, fit: Fit, window: Moves, assumed_correlation: float) -> Floats:
+        return self._copula.vector_beside(
+            devolatised(fit, window), self._leader.shocks, self._leader.vector, assumed_correlation
+        )
+
+    def _simulated(self, fit: Fit, vector: Floats) -> Floats:
+        return arranged(two_day_quantiles(fit, self._settings.count), self._copula.draws(vector))
+
+    def _beta(self, window: Moves, assumed: float) -> float:
+        beta = None if self._market is None else beta_to(self._market.moves, window)
+        return assumed if beta is None else beta
+
+    def _add_price(self, name: Name, simulated: Floats, beta: float) -> None:
+        closes = self._sources.histories[name.symbol].closes
+        stressed = self._stress.price(name, beta, float(closes[-1]) if name.absolute else 1.0)
+        self._store(
+            f"{name.symbol}:{CHANGE}" if name.absolute else name.symbol, simulated, stressed
+        )
+
+    def _store(self, column: str, simulated: Floats, stressed: Floats) -> None:
+        self._columns[column] = np.concatenate([simulated, stressed]).astype(np.float32)
+
+    def _flag_if_stale(self, symbol: str, what: str, last_day: date) -> None:
+        if (self._as_of - last_day).days > self._settings.stale_days:
+            self._flag(symbol, f"{what} ends on {last_day}, before the set's {self._as_of}")
+
+    def _flag(self, symbol: str, warning: str) -> None:
+        factor = self._factors[symbol]
+        warnings = filter(None, [factor.warning, warning])
+        self._factors[symbol] = replace(factor, warning="; ".join(warnings))

@@ -1,0 +1,48 @@
+"""Scale factors: a floor at long-run volatility, and the reaction between monthly refits."""
+
+from datetime import timedelta
+from math import sqrt
+
+import numpy as np
+
+from ...schemas.config.scenarios import ScenarioSettings
+from ..underlyings import FOLLOWS
+from .garch import variances
+from .moves import Moves
+from .record import Fit, Proxy
+
+
+def scale_factor(fit: Fit, today: Proxy) -> float:
+    """max(forecast volatility today, long-run volatility) / volatility at the refit; at least 1."""
+    return max(1.0, sqrt(max(today.forecast_variance, today.long_run_variance) / fit.variance))
+
+
+def proxy_at_refit(symbol: str, fit: Fit, moves: Moves, settings: ScenarioSettings) -> Proxy:
+    """`moves` is the proxy's whole history."""
+    start = settings.long_run_starts.get(FOLLOWS.get(symbol, symbol))
+    long_run = moves if start is None else moves.after(start - timedelta(days=1))
+    if len(long_run) < fit.days:  # a refit from before the long run had begun
+        long_run = moves.last(fit.days)
+    return Proxy(
+        last_day=moves.last_day,
+        forecast_variance=fit.forecast_variance,
+        long_run_variance=float(np.mean(long_run.values**2)),
+        long_run_start=long_run.dates[0].item(),
+        long_run_days=len(long_run),
+    )
+
+
+def proxy_today(fit: Fit, at_refit: Proxy, moves: Moves) -> Proxy:
+    """The proxy after the `moves` since its refit, with its model's parameters unchanged."""
+    new = moves.after(at_refit.last_day)
+    if not new:
+        return at_refit
+    days = at_refit.long_run_days + len(new)
+    squares = at_refit.long_run_variance * at_refit.long_run_days + float(np.sum(new.values**2))
+    return Proxy(
+        last_day=new.last_day,
+        forecast_variance=float(variances(fit, new.values, at_refit.forecast_variance)[-1]),
+        long_run_variance=squares / days,
+        long_run_start=at_refit.long_run_start,
+        long_run_days=days,
+    )

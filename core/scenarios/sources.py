@@ -1,0 +1,105 @@
+"""Everything that a calibration may look at, checked once and then cut off at a date."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from ...schemas.config.scenarios import ScenarioSettings
+from ...schemas.errors import Unusable
+from ..history import ChainDay, CurveHistory, History
+from .chain_pivots import PivotHistory, pivot_history
+from .moves import Moves, history_until
+from .names import VOLATILITY_INDICES, index_days, stand_in
+from .treasury import factor_moves
+
+_LONGEST_USUAL_GAP = np.timedelta64(4, "D")
+
+
+@dataclass(frozen=True)
+class Sources:
+    histories: dict[str, History]
+    indices: dict[str, dict[int, History]]  # by underlying, then by tenor in days
+    chains: dict[str, PivotHistory]
+    curve: dict[str, Moves]
+
+    def until(self, day: date) -> "Sources":
+        """What was known at that day's close. Every fit goes through here, so none sees ahead."""
+        return Sources(
+            {symbol: history_until(history, day) for symbol, history in self.histories.items()},
+            {
+                symbol: {days: history_until(index, day) for days, index in tenors.items()}
+                for symbol, tenors in self.indices.items()
+            },
+            {symbol: pivots.until(day) for symbol, pivots in self.chains.items()},
+            {name: moves.until(day) for name, moves in self.curve.items()},
+        )
+
+
+def gather(
+    histories: Sequence[History],
+    settings: ScenarioSettings,
+    *,
+    implied: Mapping[str, Sequence[History]] | None = None,
+    chains: Mapping[str, Sequence[ChainDay]] | None = None,
+    curve: CurveHistory | None = None,
+) -> Sources:
+    """`implied` and `chains` are keyed by underlying; an index's symbol gives its tenor."""
+    prices: dict[str, History] = {}
+    for history in histories:
+        if history.symbol in prices:
+            raise Unusable(f"{history.symbol} has two histories; name one, as in SYMBOL=FILE")
+        prices[history.symbol] = _checked(history)
+    if not prices:
+        raise Unusable("there is no price history to calibrate on")
+    indices = _volatility_indices(implied or {}, prices)
+    vix = indices.get(stand_in("SPX", prices) or "", {}).get(30)
+    if vix is not None:  # VIX futures and options move by it
+        prices.setdefault("VIX", History("VIX", vix.dates, vix.closes))
+    return Sources(
+        prices,
+        indices,
+        {_underlying(name, prices): pivot_history(days) for name, days in (chains or {}).items()},
+        {} if curve is None else factor_moves(curve, settings.curve),
+    )
+
+
+def _volatility_indices(
+    implied: Mapping[str, Sequence[History]], prices: Mapping[str, History]
+) -> dict[str, dict[int, History]]:
+    indices: dict[str, dict[int, History]] = {}
+    for name, histories in implied.items():
+        tenors = indices.setdefault(_underlying(name, prices), {})
+        for index in histories:
+            days = index_days(index.symbol)
+            if days in tenors:
+                raise Unusable(
+                    f"{name} has two volatility indices of {days} days; say which is which, "
+                    f"as in --implied {name}=VIX3M=FILE"
+                )
+            if not (index.closes > 0).all():
+                raise Unusable(f"volatility index {index.symbol} has a close at or below zero")
+            tenors[days] = _checked(index)
+    for symbol, (index, days) in VOLATILITY_INDICES.items():  # given among the price histories
+        if symbol in prices and (underlying := stand_in(index, prices)):
+            indices.setdefault(underlying, {}).setdefault(days, prices[symbol])
+    return indices
+
+
+def _underlying(name: str, prices: Mapping[str, History]) -> str:
+    found = stand_in(name, prices)
+    if found is None:
+        raise Unusable(f"there is implied volatility for {name}, but no history of its price")
+    return found
+
+
+def _checked(history: History) -> History:
+    if not np.isfinite(history.closes).all():
+        raise Unusable(f"the history of {history.symbol} has a close that is not a number")
+    gaps = np.diff(history.dates)
+    if (gaps <= np.timedelta64(0, "D")).any():
+        raise Unusable(f"the history of {history.symbol} is not in order of date")
+    if len(gaps) >= 10 and (gaps > _LONGEST_USUAL_GAP).mean() > 0.5:
+        raise Unusable(f"the history of {history.symbol} is not daily")
+    return history

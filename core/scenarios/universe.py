@@ -1,0 +1,75 @@
+"""Sorting the names of a calibration: which can be fitted, and which leads the others."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from ...schemas.config.scenarios import FactorKind, ScenarioSettings
+from ...schemas.errors import Unusable
+from ..history import History
+from .moves import Moves, price_moves
+from .names import is_equity, kind_of
+from .scenario_set import market_factor
+from .sources import Sources
+
+
+@dataclass(frozen=True)
+class Name:
+    symbol: str
+    kind: FactorKind
+    equity: bool
+    absolute: bool  # its moves are in price units
+    moves: Moves  # its whole history
+    shortfall: str | None  # why it cannot be fitted
+
+
+def name_of(history: History, settings: ScenarioSettings) -> Name:
+    symbol, kind = history.symbol, kind_of(history.symbol, settings)
+    window = history.closes[-settings.days - 1 :]
+    absolute = bool((window <= 0).any())
+    if absolute and kind != "future":
+        if symbol in settings.kinds or kind != "stock" or window.min() == 0:
+            day = history.dates[np.flatnonzero(history.closes <= 0)[-1]]
+            raise Unusable(
+                f"{symbol} closed at or below zero on {day}; "
+                "if it is a future, say so under [scenarios.kinds]"
+            )
+        kind = "future"  # a zero is more likely a hole in the data, but only a future goes below
+    moves = price_moves(history, absolute=absolute)
+    changes = np.count_nonzero(moves.last(settings.days).values)
+    shortfall = None
+    if len(moves) < settings.least_days:
+        shortfall = f"{len(moves)} days of history, of the {settings.least_days} needed"
+    elif changes < settings.least_days / 2:
+        shortfall = f"its price changed on only {changes} days"
+    return Name(symbol, kind, is_equity(symbol, kind, settings), absolute, moves, shortfall)
+
+
+def names_of(sources: Sources, settings: ScenarioSettings) -> list[Name]:
+    """The leader, whose days are the calendar, and then the rest by symbol.
+
+    The leader is the market factor, unless no name can be one.
+    """
+    names = {symbol: name_of(history, settings) for symbol, history in sources.histories.items()}
+    fitted = [name for name in names.values() if name.shortfall is None]
+    if not fitted:
+        name = next(iter(names.values()))
+        raise Unusable(f"no name can be calibrated: {name.symbol} has {name.shortfall}")
+    candidates = [name for name in fitted if can_be_market(name)]
+    equities_first = sorted(candidates, key=lambda name: not name.equity)
+    leader = market_factor([name.symbol for name in equities_first]) or fitted[0].symbol
+    return sorted(names.values(), key=lambda name: (name.symbol != leader, name.symbol))
+
+
+def can_be_market(name: Name) -> bool:
+    return not name.absolute and name.kind != "volatility"
+
+
+def last_close(sources: Sources, settings: ScenarioSettings, as_of: date | None) -> date:
+    """The leader's last close up to `as_of`: the date that a set will bear."""
+    if as_of is not None:
+        sources = sources.until(as_of)
+        if not any(len(history.dates) for history in sources.histories.values()):
+            raise Unusable(f"there is no history up to {as_of}")
+    return names_of(sources, settings)[0].moves.last_day
