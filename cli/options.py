@@ -22,3 +22,13 @@ Broker = Annotated[
     str, Option("--broker", envvar="MARGINWATCH_BROKER", metavar="HOST:PORT", help="Kafka.")
 ]
 Json = Annotated[bool, Option("--json", help="Write JSON Lines.")]
+Map = Annotated[
+    list[str] | None,
+    Option(
+        "--map",
+        envvar="MARGINWATCH_MAP",
+        metavar="NAME=VALUE",
+        help="What a file leaves open: a column (quantity=Lots), dates=day-first, decimal=comma, "
+        "encoding=cp1251, zone=Europe/London or sheet=NAME. Repeatable.",
+    ),
+]

@@ -1,0 +1,187 @@
+"""Any mix of users' files as one stream of events, for `replay` and `publish`."""
+
+import heapq
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
+from itertools import chain, islice
+from typing import NamedTuple
+
+from ..schemas import codec
+from ..schemas.errors import Unusable
+from ..schemas.fields import Message
+from ..schemas.ledger import Collateral, Positions, Trade
+from ..schemas.operations import DayClose
+from ..schemas.prices import Price, Rates
+from ..schemas.reference import Account, ReferenceEvent
+from .hints import NO_HINTS, Hints
+from .holdings import Holdings
+from .inputs import Lines
+from .positions import collateral_events, snapshot_events, snapshots_of, undeclared
+from .quotes import table_prices, warn_of_unquoted
+from .sources import Sources, read_sources
+from .ticks import (
+    chain_feed,
+    close_feed,
+    curve_feed,
+    curve_times,
+    new_york_day,
+    series_feed,
+    within,
+)
+from .trades import read_fills, trade_events
+
+_EARLIEST = datetime(1971, 1, 2, tzinfo=UTC)  # events are refused before 1971
+_REFERENCE, _OPENING, _ORDINARY, _CLOSING = range(4)  # the order of events with one time
+
+
+class _Entry(NamedTuple):
+    place: tuple[datetime, int]
+    source: str
+    event: Message | None  # None for a malformed line
+    line: bytes | None = None
+
+
+def read_events(
+    arguments: Sequence[str], hints: Hints = NO_HINTS
+) -> Iterator[tuple[str, Message | bytes]]:
+    """Each event with its source, such as `day.jsonl:12`, merged by time.
+
+    JSON Lines give their bytes, in their own order and even if malformed: rejecting is the
+    stream's job. An unusable table raises here, before any event is given.
+    """
+    sources = read_sources(arguments, hints)
+    streams = sources.lines + sources.arriving
+    tables = [sources.chains, sources.series, sources.curves, sources.quotes, sources.books]
+    if len(streams) == 1 and not any(tables):
+        return streams[0]
+    merged = heapq.merge(*_feeds(sources), key=lambda entry: entry.place)
+    return ((source, line or event or b"") for _, source, event, line in merged)
+
+
+def _rank(event: Message) -> int:
+    if isinstance(event, ReferenceEvent):
+        return _REFERENCE
+    if isinstance(event, DayClose):
+        return _CLOSING
+    return _OPENING if isinstance(event, Rates) else _ORDINARY
+
+
+def _placed(feed: Iterable[tuple[str, Message]]) -> Iterator[_Entry]:
+    return (_Entry((event.ts, _rank(event)), source, event) for source, event in feed)
+
+
+def _placed_lines(lines: Lines) -> Iterator[_Entry]:
+    """A malformed line stays next to the one before it."""
+    place = (_EARLIEST, _REFERENCE)
+    for source, line in lines:
+        event = None
+        with suppress(Unusable):
+            event = codec.decode(line)
+            place = (event.ts, _rank(event))
+        yield _Entry(place, source, event, line)
+
+
+def _first_events(entries: Iterator[_Entry]) -> list[_Entry]:
+    """From a pipe, only as far as is needed to learn when it starts."""
+    head = []
+    while (not head or head[-1].event is None) and (more := list(islice(entries, 1))):
+        head += more
+    return head
+
+
+def _feeds(sources: Sources) -> list[Iterable[_Entry]]:
+    files = [list(_placed_lines(lines)) for lines in sources.lines]
+    pipes = [(_first_events(p), p) for p in map(_placed_lines, sources.arriving)]
+    known = [e.event for entries in files + [head for head, _ in pipes] for e in entries if e.event]
+    books = [Holdings(table) for table in sources.books]
+    fills = {book: read_fills(book) for book in books if book.table.layout == "trades"}
+    trade_times = [fill.ts for own in fills.values() for fill in own if fill.ts]
+    trade_times += [event.ts for event in known if isinstance(event, Trade)]
+
+    session = [chain.ts for chain in sources.chains if chain.ts]
+    session += [ts for _, series in sources.series if series.intraday for ts in series.times]
+    session += [
+        moment.at(table.hints.zone)
+        for table in sources.quotes
+        if "date" in table
+        for moment in set(table.dates())
+    ]
+    priced = session + [event.ts for event in known if isinstance(event, Price)]
+    end = max(priced + trade_times) if priced and not pipes else None
+    start = _start(priced + trade_times + [event.ts for event in known], sources)
+
+    feeds: list[Iterable[_Entry]] = [*files, *(chain(head, rest) for head, rest in pipes)]
+    # A snapshot includes the trades of its own instant, so the opening one must be just before.
+    opening = start - timedelta(microseconds=bool(pipes or fills) or start in trade_times)
+    declared = [event for event in known if isinstance(event, ReferenceEvent)]
+    for book in books:
+        reference = undeclared(book.reference(opening), declared)
+        name, table = book.table.name, book.table
+        feeds.append(list(_placed((name, event) for event in reference)))
+        declared += reference
+        if book in fills:
+            timed = [(name, e) for e in collateral_events(book, book.accounts, opening)]
+            timed += [(table.where(row), t) for row, t in trade_events(book, fills[book], start)]
+        else:
+            timed = [
+                (name, event)
+                for ts, rows in snapshots_of(book).items()
+                for event in snapshot_events(
+                    book, None, rows, declared, max(ts or opening, opening)
+                )
+            ]
+        feeds.append(_after_their_accounts(timed, declared))
+    feeds += [_placed(curve_feed(*curve, start, end)) for curve in sources.curves]
+    feeds += _history_feeds(sources, session, start, end)
+    for table in sources.quotes:
+        prices = sorted(table_prices(table, start), key=lambda priced: priced[1].ts)
+        feeds.append(list(_placed((table.where(row), price) for row, price in prices)))
+    warn_of_unquoted(sources.chains)
+    feeds.append(_placed(chain_feed(sources.chains, start)))
+    if not pipes and not any(isinstance(event, DayClose) for event in known):
+        feeds.append(_placed(close_feed(session)))
+    return feeds
+
+
+def _start(times: list[datetime], sources: Sources) -> datetime:
+    """Daily history and curves run for decades, so they set the start only when alone."""
+    times = (
+        times
+        or [series.times[0] for _, series in sources.series]
+        or [curve_times(curve)[0] for _, curve in sources.curves]
+    )
+    return max(min(times), _EARLIEST) if times else datetime.now(UTC)
+
+
+def _after_their_accounts(
+    events: list[tuple[str, Message]], declared: Sequence[Message]
+) -> list[_Entry]:
+    """An account's book waits for its `account` event, or the stream would reject it."""
+    opened: dict[str, datetime] = {}
+    for event in declared:
+        if isinstance(event, Account):
+            opened[event.account] = min(event.ts, opened.get(event.account, event.ts))
+    entries = []
+    for source, event in events:
+        assert isinstance(event, Trade | Positions | Collateral)
+        rank = _ORDINARY if isinstance(event, Trade) else _OPENING
+        entries.append(_Entry((max(event.ts, opened[event.account]), rank), source, event))
+    return sorted(entries, key=lambda entry: entry.place)
+
+
+def _history_feeds(
+    sources: Sources, session: list[datetime], start: datetime, end: datetime | None
+) -> list[Iterable[_Entry]]:
+    """Adds the daily closes that it uses to `session`. None replaces a chain's own spot."""
+    chained = {(c.underlying, new_york_day(c.ts or start)) for c in sources.chains if c.spot > 0}
+    feeds: list[Iterable[_Entry]] = []
+    for table, series in sources.series:
+        places = list(range(len(series.times)))
+        if not series.intraday:
+            kept = within(series.times, start, end, f"{table.name}, {series.symbol}")
+            times = {at: max(series.times[at], start) for at in kept}
+            places = [at for at in kept if (series.symbol, new_york_day(times[at])) not in chained]
+            session += times.values()
+        feeds.append(_placed(series_feed(table, series, places, start)))
+    return feeds

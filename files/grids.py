@@ -1,0 +1,79 @@
+"""Delimited text and workbooks as rows of cells, before anything is known about the header."""
+
+import csv
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from datetime import datetime, time
+from itertools import islice
+from typing import Any, NamedTuple
+
+from ..schemas.errors import Unusable
+
+Row = tuple[int, list[str]]  # the line on which a row starts, and its cells
+DELIMITERS = ",;\t|"
+
+
+class Grid(NamedTuple):
+    name: str  # for messages: the file, and its sheet
+    rows: list[Row]
+    delimiter: str = ","
+
+
+def split_text(text: str, name: str, delimiter: str, limit: int | None = None) -> Grid:
+    """The rows that are not empty, or the first `limit` of them."""
+    return Grid(name, list(islice(_rows(text, name, delimiter), limit)), delimiter)
+
+
+def _rows(text: str, name: str, delimiter: str) -> Iterator[Row]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            joined = "".join(cells)
+            # An unclosed quote swallows the rows after it into one cell.
+            if reader.line_num > line and _swallowed(cells, delimiter):
+                raise Unusable(f"{name}:{line}: a quote opens here and is not closed on this row")
+            if joined.strip() and not re.match(r"```|sep=.?$", joined):
+                yield line, cells
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise Unusable(f"{name}:{line}: a quote is not closed, or not a table ({error})") from None
+
+
+def _swallowed(cells: list[str], delimiter: str) -> bool:
+    later_lines = (line for cell in cells for line in cell.split("\n")[1:])
+    return any(re.search(rf"{re.escape(delimiter)}\S", line) for line in later_lines)
+
+
+def read_sheets(content: bytes, name: str) -> dict[str, Grid]:
+    """Each visible sheet of an .xlsx workbook, with formulas at their saved values."""
+    from openpyxl import load_workbook
+
+    grids = {}
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
+            for sheet in load_workbook(io.BytesIO(content), read_only=True, data_only=True):
+                if sheet.sheet_state == "visible":
+                    sheet.reset_dimensions()  # some writers state too few rows
+                    cells = ([_cell_text(cell) for cell in row] for row in sheet.iter_rows())
+                    rows = [row for row in enumerate(cells, 1) if "".join(row[1]).strip()]
+                    grids[sheet.title] = Grid(f"{name}[{sheet.title}]", rows)
+    except Exception as error:  # openpyxl has no error type of its own for a damaged file
+        raise Unusable(f"{name}: the workbook is damaged ({error})") from None
+    return grids
+
+
+def _cell_text(cell: Any) -> str:
+    value = cell.value
+    if isinstance(value, datetime) and value.time() == time(0):
+        return value.date().isoformat()
+    if isinstance(value, float | int) and "%" in (cell.number_format or ""):
+        return f"{value * 100:.10f}%"
+    if isinstance(value, float):
+        if value.is_integer():
+            return str(int(value))
+        # A stored 1.234 must not be taken for 1,234 written the German way.
+        return repr(value) + "0" * bool(re.search(r"\.\d{3}$", repr(value)))
+    return "" if value is None else str(value)

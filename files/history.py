@@ -1,0 +1,185 @@
+"""Price history: a file for each symbol, a long table or a wide one, daily or in bars."""
+
+import logging
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date, datetime
+from itertools import pairwise
+
+import numpy as np
+
+from ..core.arrays import Floats
+from ..core.calendar import NEW_YORK
+from ..core.history import History
+from ..core.underlyings import INDICES
+from ..schemas.errors import Unusable
+from .columns import fold
+from .dates import CLOSE, Moment
+from .header import expect, read_table
+from .hints import NO_HINTS, Hints
+from .spellings import read_symbol, split_argument, symbol_from_name
+from .table import Table
+
+log = logging.getLogger(__name__)
+
+_SPLIT_RATIOS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50])
+_SPLIT_TOLERANCE = 0.04  # the stock's own move on the day
+_NEVER_SPLIT = re.compile(r"V[IX].*|VVIX|RVX|OVX|GVZ|.*=[FX]|/.*")
+_NOT_A_SYMBOL = {"value", "level", "index"}
+
+
+@dataclass(frozen=True)
+class Series:
+    """One symbol's rows, oldest first."""
+
+    symbol: str
+    rows: list[int]
+    times: list[datetime]  # the close, where the file gives only dates
+    traded: Floats
+    adjusted: Floats | None
+    intraday: bool
+
+
+def read_histories(argument: str, hints: Hints = NO_HINTS) -> list[History]:
+    """Daily closes from `[SYMBOL=]FILE`. A SYMBOL names a file's one series, or picks from many."""
+    symbol, path = split_argument(argument)
+    table = read_table(path, hints)
+    if table.layout != "quotes" or "date" not in table:  # date,symbol,price is history too
+        expect(table, "history", "wide")
+    return [_history(series, table) for series in read_series(table, symbol)]
+
+
+def read_series(table: Table, symbol: str | None) -> list[Series]:
+    moments = table.dates()
+    found = list(_columns(table, symbol))
+    if symbol and len(found) > 1:
+        found = [entry for entry in found if entry[0] == symbol]
+        if not found:
+            raise Unusable(f"{table.name}: it holds many symbols, but not {symbol}")
+    names = [entry[0] for entry in found]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise Unusable(f"{table.name}: two columns are both {twice[0]}")
+    every = [_series(table, moments, symbol or entry[0], *entry[1:]) for entry in found]
+    if not any(series.rows for series in every):
+        raise Unusable(f"{table.name}: no row has a price")
+    return [series for series in every if series.rows]
+
+
+def _columns(
+    table: Table, symbol: str | None
+) -> Iterator[tuple[str, list[int], Floats, Floats | None]]:
+    """Each symbol with its rows, and the whole columns of traded and of adjusted closes."""
+    every_row = list(range(len(table)))
+    if table.layout == "wide":
+        dated = table.columns["date"] + table.columns.get("time", [])
+        places = [at for at, name in enumerate(table.header) if name and at not in dated]
+        places = [at for at in places if fold(table.header[at]) != "volume"]
+        for at in places:
+            name = table.header[at]
+            if len(places) == 1 and (symbol or fold(name) in _NOT_A_SYMBOL):
+                name = symbol or symbol_from_name(table.path)
+            yield _header_symbol(table, name), every_row, table.numbers(at), None
+        return
+    field = next(name for name in ("close", "price", "adj_close", "bid") if name in table)
+    if table.tickers:
+        adjusted = {table.tickers[at]: at for at in table.columns.get("adj_close", [])}
+        for at in table.columns[field]:
+            ticker = table.tickers[at]
+            closes = table.numbers(adjusted[ticker]) if ticker in adjusted else None
+            yield _header_symbol(table, ticker), every_row, table.numbers(at), closes
+        return
+    traded = table.numbers(field)
+    if field == "bid":
+        traded = (traded + table.numbers("ask")) / 2
+    closes = table.numbers("adj_close") if "adj_close" in table else None
+    rows = defaultdict(list)
+    if "symbol" in table:
+        for row, name in enumerate(table.convert("symbol", read_symbol)):
+            rows[name].append(row)
+    else:
+        rows[symbol or symbol_from_name(table.path)] = every_row
+    for name, own in rows.items():
+        yield name, own, traded, closes
+
+
+def _header_symbol(table: Table, name: str) -> str:
+    try:
+        return read_symbol(name)
+    except Unusable as error:
+        raise Unusable(f"{table.name}: in the header, {error}") from None
+
+
+def _series(
+    table: Table,
+    moments: list[Moment],
+    symbol: str,
+    rows: list[int],
+    traded: Floats,
+    adjusted: Floats | None,
+) -> Series:
+    if adjusted is not None and np.isnan(adjusted[rows]).all():
+        adjusted = None
+    closes = traded if adjusted is None else adjusted
+    missing = np.isnan(closes).tolist()
+    priced = [row for row in rows if not missing[row]]
+    # In a table of many symbols, blanks before a listing and after a delisting say nothing new.
+    shared = table.layout == "wide" or bool(table.tickers)
+    first, last = (priced[0], priced[-1]) if shared and priced else (rows[0], rows[-1])
+    gaps = [row for row in rows if missing[row] and first <= row <= last]
+    table.left_out(gaps, f"no price for {symbol}")
+    stamps = {moments[row] for row in priced}
+    intraday = len({moment.day for moment in stamps}) < len(stamps)
+    by_time: dict[datetime, int] = {}
+    repeats = []
+    for row in priced:
+        moment = moments[row] if intraday else Moment(moments[row].day)
+        earlier = by_time.setdefault(moment.exactly(table.hints.zone), row)
+        if earlier != row:
+            if closes[earlier] != closes[row]:
+                raise table.error(
+                    row, f"{symbol} has another price for this date on line {table.lines[earlier]}"
+                )
+            repeats.append(row)
+    table.left_out(repeats, f"repeated prices of {symbol}")
+    times = sorted(by_time)
+    kept = [by_time[time] for time in times]
+    for before, after in pairwise(times):
+        if after.year - before.year > 30 or (after.year > 2060 and times[0].year < 1975):
+            raise table.error(by_time[after], f"{after.year} seems the wrong century; use YYYY")
+    return Series(
+        symbol, kept, times, traded[kept], None if adjusted is None else adjusted[kept], intraday
+    )
+
+
+def _history(series: Series, table: Table) -> History:
+    closes = series.traded if series.adjusted is None else series.adjusted
+    last_bars: dict[date, int] = {}
+    for index, time in enumerate(series.times):
+        local = time.astimezone(NEW_YORK)
+        if local.time() <= CLOSE or local.date() not in last_bars:
+            last_bars[local.date()] = index
+    days, closes = list(last_bars), closes[list(last_bars.values())]
+    warnings = _split_warnings(series.symbol, days, closes) if series.adjusted is None else ()
+    for warning in warnings:
+        log.warning("%s: %s", table.name, warning)
+    return History(series.symbol, np.array(days, "datetime64[D]"), closes, warnings)
+
+
+def _split_warnings(symbol: str, days: list[date], closes: Floats) -> tuple[str, ...]:
+    """A day's jump close to a ratio in which stocks split would pass for a crash."""
+    if symbol in INDICES or _NEVER_SPLIT.fullmatch(symbol) or (closes <= 0).any():
+        return ()
+    jumps = np.diff(np.log(closes))
+    misses = np.abs(np.abs(jumps)[:, None] - np.log(_SPLIT_RATIOS))
+    warnings = []
+    for day in np.flatnonzero(misses.min(axis=1) < _SPLIT_TOLERANCE):
+        ratio = _SPLIT_RATIOS[misses[day].argmin()]
+        new, old = (3, 2) if ratio == 1.5 else (int(ratio), 1)
+        terms = f"{new}-for-{old}" if jumps[day] < 0 else f"{old}-for-{new}"
+        warnings.append(
+            f"{symbol} goes from {closes[day]:g} to {closes[day + 1]:g} on {days[day + 1]}, "
+            f"which may be an unadjusted {terms} split; if so, use adjusted closes"
+        )
+    return tuple(warnings)

@@ -1,0 +1,122 @@
+"""An input that may be JSON Lines or a table, told apart by its content."""
+
+import codecs
+import io
+import json
+import logging
+import re
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from itertools import chain
+from pathlib import Path
+
+import orjson
+
+from ..schemas import codec
+from ..schemas.errors import Unusable
+from ..schemas.fields import Message
+from .header import parse_table
+from .hints import Hints
+from .table import Table
+from .text import ZIP, decode, open_unpacked, wide_encoding
+
+log = logging.getLogger(__name__)
+
+STANDARD_INPUT = Path("-")
+Lines = Iterator[tuple[str, bytes]]  # each with where it is from, such as day.jsonl:12
+
+_JSON_SUFFIXES = {".jsonl", ".ndjson", ".json"}
+_JSON_LINE = re.compile(rb'(?:^|[\r\n])[ \t]*(?:\{\s*"|\[\s*\{)')
+_DOCUMENT = re.compile(rb"\[\s*(\{.*)?|\{")
+_BETWEEN_VALUES = re.compile(r"[\s,\[\]]*")
+
+
+def read_input(path: Path, hints: Hints) -> Table | Lines:
+    """A table, whole; or JSON Lines, read as they are asked for. `-` is always JSON Lines."""
+    if path == STANDARD_INPUT:
+        return _standard_input(hints)
+    with ExitStack() as stack:
+        stream = stack.enter_context(open_unpacked(path))
+        head = stream.peek(4096)[:4096]
+        plain = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
+        by_name = {suffix.lower() for suffix in path.suffixes} & _JSON_SUFFIXES
+        if head.startswith(ZIP) or not (by_name or _JSON_LINE.search(plain)):
+            return parse_table(stream.read(), path, hints)
+        return _closing(stack.pop_all(), _lines(stream, str(path), hints))
+
+
+def decode_lines(lines: Lines) -> list[Message]:
+    """For a command with no stream to reject a bad line."""
+    events = []
+    for source, line in lines:
+        try:
+            events.append(codec.decode(line))
+        except Unusable as error:
+            raise Unusable(f"{source}: {error}") from None
+    return events
+
+
+def _standard_input(hints: Hints) -> Lines:
+    stream = sys.stdin.buffer
+    buffered = stream if isinstance(stream, io.BufferedReader) else io.BufferedReader(stream)  # pyright: ignore
+    yield from _lines(buffered, "stdin", hints)
+
+
+def _closing(stack: ExitStack, lines: Lines) -> Lines:
+    with stack:
+        yield from lines
+
+
+def _lines(stream: io.BufferedReader, name: str, hints: Hints) -> Lines:
+    chunks: Iterable[bytes] = stream
+    if wide := wide_encoding(stream.peek(4)):
+        chunks = (line.encode() for line in io.TextIOWrapper(stream, wide, errors="replace"))
+    every = (line for chunk in chunks for line in chunk.splitlines())
+    trimmed = ((n, line.removeprefix(codecs.BOM_UTF8)) for n, line in enumerate(every, 1))
+    lines = ((n, line) for n, line in trimmed if line.strip() and not line.startswith(b"```"))
+    first = next(lines, None)
+    if first is None:
+        log.warning("%s: there are no events", name)
+        return
+    lines = chain([first], lines)
+    if _DOCUMENT.fullmatch(first[1].strip()) and stream.seekable():
+        whole = list(lines)
+        lines = iter(_values(whole) or whole)
+    for number, line in lines:
+        source = f"{name}:{number}"
+        yield source, line if line.isascii() else _as_utf8(line, source, hints)
+
+
+def _values(lines: list[tuple[int, bytes]]) -> list[tuple[int, bytes]] | None:
+    """The events of one JSON array, or of objects printed over many lines; None if neither."""
+    text = b"\n".join(line for _, line in lines).decode(errors="surrogateescape")
+    values, at, line, decoder = [], 0, 0, json.JSONDecoder()
+    while (start := _skip(text, at)) < len(text):
+        line += text.count("\n", at, start)
+        try:
+            _, at = decoder.raw_decode(text, start)
+        except (ValueError, RecursionError):
+            return None
+        value = text[start:at]
+        values.append((lines[line][0], value.replace("\n", " ").encode(errors="surrogateescape")))
+        line += value.count("\n")
+    return values
+
+
+def _skip(text: str, at: int) -> int:
+    found = _BETWEEN_VALUES.match(text, at)
+    return found.end() if found else at
+
+
+def _as_utf8(line: bytes, source: str, hints: Hints) -> bytes:
+    """An event saved in a code page is recoded. Anything else is left for the stream to reject."""
+    try:
+        line.decode()
+    except UnicodeDecodeError:
+        try:
+            orjson.loads(line.decode("latin-1"))
+        except orjson.JSONDecodeError:
+            return line
+        return decode(line, source, hints.encoding).encode()
+    return line

@@ -1,0 +1,234 @@
+"""The market at one moment, from whatever files describe it."""
+
+import logging
+import math
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import UTC, date, datetime
+
+import numpy as np
+from msgspec.structs import replace
+
+from ..core.calendar import NEW_YORK, add_business_days, is_business_day
+from ..core.history import CurveHistory
+from ..core.market.contracts import default_class
+from ..core.underlyings import INDICES
+from ..schemas.errors import Unusable
+from ..schemas.fields import Message
+from ..schemas.ledger import Collateral
+from ..schemas.prices import Price, PriceEvent, Rates
+from ..schemas.reference import OptionClass, ReferenceEvent
+from ..schemas.symbols import parse_option
+from .accounts import checked
+from .chains import Chain, parity_spot
+from .hints import NO_HINTS, Hints
+from .history import Series
+from .inputs import decode_lines
+from .quotes import curve_rates, series_prices, table_prices, warn_of_unquoted
+from .sources import Sources, read_sources
+from .table import Table
+
+log = logging.getLogger(__name__)
+
+_UNDATED = datetime.fromtimestamp(0, UTC)
+
+
+def read_market(
+    arguments: Sequence[str], as_of: datetime | None = None, hints: Hints = NO_HINTS
+) -> list[Message]:
+    """Reference events, rates, underlyings and then options, all stamped with the valuation time.
+
+    That time is `as_of`, else the latest chain's, else that of the latest price. An underlying's
+    price is its chain's own; else the latest of the other files'; else a broker's mark.
+    """
+    sources = read_sources(arguments, hints)
+    events = [e for lines in sources.lines + sources.arriving for e in decode_lines(lines)]
+    events += [price for table in sources.quotes for _, price in table_prices(table, _UNDATED)]
+    ts = as_of or _valuation_time(sources, events)
+    if not 1970 < ts.year < 2100:
+        raise Unusable(f"the market files are from {ts.year}; give a time with --as-of")
+    chains = _current_chains(sources.chains, ts)
+    spots = {chain.underlying: chain.spot for chain in chains if not math.isnan(chain.spot)}
+    dated = _current_events(events, ts) + _curve(sources.curves, ts)
+    dated += [
+        close
+        for table, series in sources.series
+        if series.symbol not in spots and (close := _last_close(table, series, ts))
+    ]
+    dated.sort(key=lambda event: ts if event.ts == _UNDATED else event.ts)
+    quotes = _chain_events(chains, spots, dated, ts)
+    _warn_of_age([e for e in dated if not (isinstance(e, Price) and e.symbol in spots)], ts)
+    market = _marks(sources.books, ts) + _with_quote_time_spots(dated)
+    market += [checked(Price, ts=ts, symbol=symbol, price=spot) for symbol, spot in spots.items()]
+    if not market and not quotes:
+        raise Unusable(f"the market files hold no price at or before {ts:%Y-%m-%d %H:%M}")
+    return sorted((replace(event, ts=ts) for event in market), key=_rank) + quotes
+
+
+def _rank(event: Message) -> int:
+    if isinstance(event, Price):
+        return 3 if parse_option(event.symbol) else 2
+    return 0 if isinstance(event, ReferenceEvent) else 1
+
+
+def _day(ts: datetime) -> date:
+    return ts.astimezone(NEW_YORK).date()
+
+
+def _valuation_time(sources: Sources, events: list[Message]) -> datetime:
+    if times := [chain.ts for chain in sources.chains if chain.ts]:
+        ts = max(times)
+        if not is_business_day(_day(ts)):
+            log.warning(
+                "the chain is stamped %s, when the market was closed; for the last day's quotes, "
+                "add --as-of %s",
+                *(f"{_day(ts):%A %Y-%m-%d}", add_business_days(_day(ts), -1)),
+            )
+        return ts
+    times = [e.ts for e in events if isinstance(e, Price) and e.ts != _UNDATED]
+    times += [series.times[-1] for _, series in sources.series]
+    if times:
+        return max(times)
+    log.warning("no price has a date, so they are taken as today's; --as-of gives another time")
+    return datetime.now(UTC).replace(microsecond=0)
+
+
+def _current_chains(chains: list[Chain], ts: datetime) -> list[Chain]:
+    """Each underlying's last day up to `ts`. A lone day counts even if later: `ts` redates it."""
+    days = defaultdict(set)
+    for chain in chains:
+        if chain.ts:
+            days[chain.underlying].add(_day(chain.ts))
+    chosen = {}
+    for underlying, known in days.items():
+        day = chosen[underlying] = max((d for d in known if d <= _day(ts)), default=min(known))
+        if day > _day(ts) and len(known) > 1:
+            raise Unusable(f"the chains of {underlying} start on {day}, after the valuation time")
+        if _is_far(day, ts):
+            log.warning("the %s chain is from %s, but is valued on %s", underlying, day, _day(ts))
+    current = [c for c in chains if c.ts is None or _day(c.ts) == chosen[c.underlying]]
+    in_time = {chain.underlying for chain in current if chain.ts and chain.ts <= ts}
+    current = [c for c in current if not (c.ts and c.ts > ts and c.underlying in in_time)]
+    return sorted(current, key=lambda chain: chain.ts or ts)
+
+
+def _current_events(events: list[Message], ts: datetime) -> list[Message]:
+    """Those up to `ts`. A symbol with only later prices keeps its first, as a chain does."""
+    usable = [e for e in events if isinstance(e, ReferenceEvent | PriceEvent | Collateral)]
+    if len(usable) < len(events):
+        log.warning("left out %d events that describe no market", len(events) - len(usable))
+    kept, seen = [], set()
+    for event in sorted(usable, key=lambda event: event.ts):
+        names = (getattr(event, name, None) for name in ("symbol", "root", "account", "member"))
+        subject = (type(event), next(filter(None, names), None))
+        if event.ts <= ts or subject not in seen:
+            kept.append(event)
+        seen.add(subject)
+    return kept
+
+
+def _curve(curves: list[tuple[str, CurveHistory]], ts: datetime) -> list[Message]:
+    """That of the valuation date, or the last before it."""
+    latest = []
+    for _, curve in curves:
+        day = int(np.searchsorted(curve.dates, np.datetime64(_day(ts)), "right")) - 1
+        if day >= 0:
+            midnight = datetime.combine(curve.dates[day].item(), datetime.min.time(), NEW_YORK)
+            latest.append(curve_rates(curve, day, midnight))
+    if curves and not latest:
+        name, curve = min(curves, key=lambda named: named[1].dates[0])
+        raise Unusable(f"{name}: its first curve is of {curve.dates[0]}, after {_day(ts)}")
+    return sorted(latest, key=lambda rates: rates.ts)[-1:]
+
+
+def _last_close(table: Table, series: Series, ts: datetime) -> Price | None:
+    at = bisect_right(series.times, ts) - 1
+    while at >= 0 and math.isnan(series.traded[at]):
+        at -= 1
+    if at < 0:
+        log.warning("%s: %s has no price up to the valuation time", table.name, series.symbol)
+        return None
+    close = float(series.traded[at])
+    half_cents = series.traded[max(at - 9, 0) : at + 1] * 200
+    in_cents = np.mean(np.abs(half_cents - half_cents.round()) < 0.02) > 0.5
+    if series.symbol not in INDICES and close > 5 and not in_cents:
+        log.warning(
+            "%s: %s at %g looks adjusted, not traded; if so, give its price in another file",
+            *(table.where(series.rows[at]), series.symbol, close),
+        )
+    with table.at(series.rows[at]):
+        return checked(Price, ts=series.times[at], symbol=series.symbol, price=close)
+
+
+def _chain_events(
+    chains: list[Chain], spots: dict[str, float], others: list[Message], ts: datetime
+) -> list[Message]:
+    """The series' quotes. A chain with no spot takes that day's, or adds parity's to `spots`."""
+    prices = {
+        event.symbol: event
+        for event in others
+        if isinstance(event, Price) and event.mid is not None
+    }
+    warn_of_unquoted(chains)
+    events: list[Message] = []
+    for chain in chains:
+        spot, quoted = chain.spot, _day(chain.ts or ts)
+        if math.isnan(spot):
+            spot = spots.get(chain.underlying, math.nan)
+        if math.isnan(spot):
+            other = prices.get(chain.underlying)
+            if other and (other.ts == _UNDATED or _day(other.ts) >= min(quoted, _day(ts))):
+                spot = other.mid or math.nan
+            elif not math.isnan(spot := parity_spot(chain, quoted)):
+                spots[chain.underlying] = spot
+            elif other is None:
+                log.warning("%s: no file has a price of %s", chain.source, chain.underlying)
+        events += [price for _, price in series_prices(chain, spot, ts)]
+    return events
+
+
+def _with_quote_time_spots(events: list[Message]) -> list[Message]:
+    """Once all times are one, a quote must carry the spot against which it was made."""
+    underlyings = {e.root: e.underlying for e in events if isinstance(e, OptionClass)}
+    spots: dict[str, float | None] = {}
+    stamped = []
+    for event in sorted(events, key=lambda e: (e.ts == _UNDATED, e.ts, _rank(e))):
+        if isinstance(event, Price) and (option := parse_option(event.symbol)):
+            underlying = underlyings.get(option.root) or default_class(option.root).underlying
+            if event.underlying_price is None and event.ts != _UNDATED:
+                event = replace(event, underlying_price=spots.get(underlying))
+        elif isinstance(event, Price):
+            spots[event.symbol] = event.mid
+        stamped.append(event)
+    return stamped
+
+
+def _marks(books: list[Table], ts: datetime) -> list[Message]:
+    for table in books:
+        if table.layout != "positions" or "price" not in table:
+            raise Unusable(f"{table.name}: these are {table.layout}, with no market prices")
+    return [price for table in books for _, price in table_prices(table, ts)]
+
+
+def _is_far(day: date, ts: datetime) -> bool:
+    """More than one business day from the valuation time."""
+    return day != _day(ts) and not (
+        add_business_days(_day(ts), -1) <= day <= add_business_days(_day(ts), 1)
+    )
+
+
+def _warn_of_age(events: list[Message], ts: datetime) -> None:
+    latest = {
+        getattr(event, "symbol", "the zero curve"): event.ts
+        for event in events
+        if isinstance(event, Price | Rates)
+    }
+    names = defaultdict(list)
+    for name, time in latest.items():
+        if time != _UNDATED:
+            names[_day(time)].append(name)
+    for day, old in sorted(names.items()):
+        if _is_far(day, ts):
+            listed = ", ".join(old[:5]) + (f" and {len(old) - 5} more" if len(old) > 5 else "")
+            log.warning("%s: as of %s, but the valuation date is %s", listed, day, _day(ts))

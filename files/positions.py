@@ -1,0 +1,169 @@
+"""Each account's book, from a file of positions, of trades or of events."""
+
+import logging
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from datetime import datetime, timedelta
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from ..schemas.errors import Unusable
+from ..schemas.fields import Message
+from ..schemas.ledger import Collateral, LedgerEvent, Position, Positions
+from ..schemas.reference import Account, Instrument, Member, OptionClass, ReferenceEvent
+from ..schemas.symbols import parse_option
+from .accounts import checked
+from .header import expect
+from .hints import NO_HINTS, Hints
+from .holdings import Holding, Holdings
+from .inputs import decode_lines, read_input
+from .table import Table
+from .trades import Fill, read_fills
+
+log = logging.getLogger(__name__)
+
+_NAMED_BY: dict[type, str] = {
+    Member: "member",
+    Account: "account",
+    OptionClass: "root",
+    Instrument: "symbol",
+}
+
+
+def read_books(
+    path: Path, ts: datetime, hints: Hints = NO_HINTS, declared: Sequence[Message] = ()
+) -> list[Message]:
+    """Reference events, then each account's `positions` and any `collateral`, as of `ts`.
+
+    Members, accounts and listings among the `declared` events win over what the file implies.
+    """
+    content = read_input(path, hints)
+    if not isinstance(content, Table):
+        return _book_events(decode_lines(content), path, ts)
+    holdings = Holdings(expect(content, "positions", "trades"))
+    if not holdings.accounts:
+        raise Unusable(f"{content.name}: no row is a position or a trade")
+    reference = undeclared(holdings.reference(ts), declared)
+    known = [*declared, *reference]
+    if content.layout == "trades":
+        fills = read_fills(holdings)
+        if later := sum(fill.ts is not None and fill.ts > ts for fill in fills):
+            log.warning("%s: %d trades are after the valuation time, and count", path, later)
+        return reference + snapshot_events(holdings, fills, holdings.accounts, known, ts)
+    snapshots = snapshots_of(holdings)
+    chosen = max(
+        (t for t in snapshots if t and t.date() <= ts.date()), default=next(iter(snapshots))
+    )
+    others = [row for time, rows in snapshots.items() if time != chosen for row in rows]
+    content.left_out(others, f"positions of other dates than {chosen and chosen.date()}")
+    return reference + snapshot_events(holdings, None, snapshots[chosen], known, ts)
+
+
+def undeclared(events: list[Message], declared: Sequence[Message]) -> list[Message]:
+    """`events` without the reference data that a positions file implies and `declared` states."""
+    stated = {_subject(event) for event in declared} - {None}
+    kept = [event for event in events if _subject(event) not in stated]
+    idle = {e.member for e in events if isinstance(e, Account)}
+    idle -= {e.member for e in kept if isinstance(e, Account)}
+    return [event for event in kept if not (isinstance(event, Member) and event.member in idle)]
+
+
+def _subject(event: Message) -> tuple[type, str] | None:
+    field = _NAMED_BY.get(type(event))
+    return (type(event), getattr(event, field)) if field else None
+
+
+def snapshots_of(holdings: Holdings) -> dict[datetime | None, list[int]]:
+    """The rows of each as-of time, oldest first; None where the file has no such column."""
+    table = holdings.table
+    _refuse_repeated_books(holdings)
+    if "as_of" not in table:
+        return {None: list(holdings.accounts)}
+    moments = table.moments("as_of")
+    rows: dict[datetime, list[int]] = defaultdict(list)
+    for row in holdings.accounts:
+        if (moment := moments[row]) is None:
+            raise table.error(row, f"`{table.label('as_of')}` is empty")
+        rows[moment.at(table.hints.zone)].append(row)
+    return {time: rows[time] for time in sorted(rows)}
+
+
+def _refuse_repeated_books(holdings: Holdings) -> None:
+    """One symbol under two dates may be two lots, to be added, or one position on two days."""
+    table = holdings.table
+    if "date" not in table or "side" in table or "as_of" in table:
+        return
+    dates, name = table.cells("date"), table.label("date")
+    first: dict[tuple[str, str], int] = {}
+    for line in holdings.lines:
+        if dates[first.setdefault((line.account, line.symbol), line.row)] != dates[line.row]:
+            raise table.error(
+                line.row,
+                f"{line.symbol} is listed under two dates. If each date has a whole book, "
+                f"say --map 'as_of={name}'; if the rows are trades, add a `price` or `side` column",
+            )
+
+
+def snapshot_events(
+    holdings: Holdings,
+    fills: list[Fill] | None,
+    rows: Iterable[int],
+    reference: Sequence[Message],
+    ts: datetime,
+) -> list[Message]:
+    """What the `fills` come to, or else what those `rows` hold."""
+    table, rows = holdings.table, dict.fromkeys(rows)
+    if fills is None:
+        fills = [Fill(line, None, None) for line in holdings.lines if line.row in rows]
+    customers = {e.account for e in reference if isinstance(e, Account) and e.kind == "customer"}
+    released = [0.0 if math.isnan(count) else count for count in table.numbers("released").tolist()]
+    legs: dict[tuple[str, str, bool], list[Holding]] = defaultdict(list)
+    for line, _, effect in fills:
+        # A customer's long options do not offset its shorts, so the two stay apart.
+        gross = line.account in customers and parse_option(line.symbol) is not None
+        is_short = gross and (line.quantity < 0) != (effect == "close")
+        legs[line.account, line.symbol, is_short].append(line)
+    books: dict[str, list[Position]] = {holdings.accounts[row]: [] for row in rows}
+    for (account, symbol, _), lines in legs.items():
+        quantity = round(math.fsum(line.quantity for line in lines), 9)
+        free = sum(released[row] for row in {line.row for line in lines})
+        if quantity < 0 and "quantity" not in table:
+            free = 0.0  # the short half of a row that has a long half too
+        with table.at(lines[-1].row):
+            position = checked(Position, symbol=symbol, quantity=quantity, released=free)
+        if quantity:
+            books[account].append(position)
+    events: list[Message] = [Positions(ts=ts, account=a, positions=p) for a, p in books.items()]
+    return events + collateral_events(holdings, rows, ts)
+
+
+def collateral_events(holdings: Holdings, rows: Iterable[int], ts: datetime) -> list[Message]:
+    cash_rows = defaultdict(list)
+    for row in rows:
+        if row in holdings.cash:
+            cash_rows[holdings.accounts[row]].append(row)
+    events: list[Message] = []
+    for account, own in cash_rows.items():
+        cash = round(math.fsum(holdings.cash[row] for row in own), 2)
+        if cash < 0:
+            log.warning(
+                "%s: %s owes $%s, which its excess does not reflect: collateral cannot be negative",
+                *(holdings.table.where(own[0]), account, f"{-cash:,.2f}"),
+            )
+        with holdings.table.at(own[0]):
+            events.append(checked(Collateral, ts=ts, account=account, cash=max(cash, 0.0)))
+    return events
+
+
+def _book_events(events: list[Message], path: Path, ts: datetime) -> list[Message]:
+    """Ledger events keep their order in time, since a trade applies only after a snapshot."""
+    kept = [event for event in events if isinstance(event, ReferenceEvent | LedgerEvent)]
+    if not any(isinstance(event, LedgerEvent) for event in kept):
+        raise Unusable(f"{path}: there are no `positions` or `trade` events")
+    if len(kept) < len(events):
+        log.warning("%s: left out %d events of no account's book", path, len(events) - len(kept))
+    early = max(timedelta(0), max(event.ts for event in kept) - ts)
+    kept.sort(key=lambda event: (isinstance(event, LedgerEvent), event.ts))
+    return [replace(event, ts=event.ts - early) for event in kept]

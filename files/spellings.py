@@ -1,0 +1,167 @@
+"""Symbols as brokers and vendors spell them, turned into the one spelling used inside."""
+
+import re
+import unicodedata
+from datetime import date
+from functools import lru_cache
+from pathlib import Path
+
+from ..core.market.contracts import default_class
+from ..schemas.errors import Unusable
+from ..schemas.symbols import OptionSymbol, canonical, parse_option
+from .dates import MONTH, full_year, month_number
+
+_ALIASES = {
+    **dict.fromkeys(["GSPC", "INX", "SP500"], "SPX"),
+    **dict.fromkeys(["DJIA", "INDU"], "DJI"),
+    **dict.fromkeys(["IXIC", "COMPX", "CCMP", "NASDAQCOM"], "COMP"),
+    "NASDAQ100": "NDX",
+    "SP100": "OEX",
+    "VIXCLS": "VIX",
+    "VXVCLS": "VIX3M",
+    "VXV": "VIX3M",
+    "VXNCLS": "VXN",
+    "RVXCLS": "RVX",
+}
+# An OSI root has no punctuation, so these cannot be read off the root.
+SHARE_CLASS_ROOTS = {
+    stock.replace(".", ""): stock
+    for stock in ("BRK.B", "BF.A", "BF.B", "HEI.A", "LEN.B", "MOG.A", "PBR.A", "UHAL.B")
+}
+_DECORATION = re.compile(r"^(?:[\^$.]|I:)|(?:\.X|\.US| US)?(?: EQUITY| INDEX)?$")
+_SHARE_CLASS = re.compile(r"([A-Z]{1,5})[-/ .]([A-C])")
+
+_ROOT = r"[$^]?(?P<root>[A-Z][A-Z0-9]{0,5}(?:[-/. ][A-C])?)"
+_STRIKE = r"\$?(?P<strike>\d{1,3}(?:,\d{3})+(?:\.\d+)?|\d*\.?\d+)"
+_SIDE = r"(?P<side>CALL|PUT|C|P)S?"
+_PACKED = r"(?P<year>\d\d)(?P<month>\d\d)(?P<day>\d\d)"
+_SLASHED = r"(?P<month>\d\d?)/(?P<day>\d\d?)/(?P<year>\d{4}|\d\d)"
+_DASHED = r"(?P<year>\d{4})-(?P<month>\d\d)-(?P<day>\d\d)"
+_MONTH_DAY = rf"(?P<month>{MONTH}) (?P<day>\d\d?),? '?(?P<year>\d{{4}}|\d\d)"
+_DAY_MONTH = rf"(?P<day>\d\d?) ?(?P<month>{MONTH}) ?(?P<year>\d{{4}}|\d\d)"
+_DATES = (_SLASHED, _DASHED, _MONTH_DAY, _DAY_MONTH)
+_OPTIONS = [
+    re.compile(pattern, re.ASCII)
+    for pattern in (
+        # OSI, and Polygon's O:A250718C00110000
+        rf"(?:O:|[-.])?{_ROOT} ?{_PACKED}{_SIDE}(?P<thousandths>\d{{8}})",
+        # Fidelity's -AMZN250516C190 and thinkorswim's .SPY231020P440: the hyphen is not a short
+        rf"[-.]?{_ROOT} ?{_PACKED}{_SIDE}(?P<strike>[1-9]\d{{0,4}}(?:\.\d+)?|0?\.\d+)",
+        # Cboe until 2011: 11 Jan 1075.00 (SPXW1128A1075-E), the letter for the month and side
+        rf"\d\d {MONTH} {_STRIKE} \({_ROOT}(?P<year>\d\d)(?P<day>\d\d)"
+        r"(?P<code>[A-X])[\d.]+(-\w+)?\)",
+        # Schwab's MAR 12/28/2018 112.00 C, IBKR's HYG 15NOV19 87.0 P, AMZN MAY 16 2025 $190 CALL
+        *(rf"{_ROOT} {when} {_STRIKE} ?{_SIDE}" for when in _DATES),
+        # Bloomberg's SPX US 12/20/19 C2500 Index
+        *(rf"{_ROOT}(?: US)? {when} {_SIDE} ?{_STRIKE}(?: INDEX| EQUITY)?" for when in _DATES),
+        # tastytrade's Sold 1 SCHG 09/20/24 Call 99.00 @ 3.70
+        rf"(?:BOUGHT|SOLD) [\d.]+ {_ROOT} {_SLASHED} {_SIDE} {_STRIKE}(?: @ [\d.,]+)?",
+        # Fidelity's CALL (SPY) SPDR S&P 500 ETF JAN 25 19 $265 (100 SHS)
+        rf"{_SIDE} \({_ROOT}\) .*?{_MONTH_DAY} {_STRIKE}(?: \(100 SHS\))?",
+        # Schwab's CALL MARRIOTT INTL INC $112 EXP 12/28/18, which lacks the root
+        rf"{_SIDE} .+ {_STRIKE} EXP {_SLASHED}",
+    )
+]
+_LIKE_AN_OPTION = re.compile(rf"[^/].*(\d/\d|{MONTH} ?\d|\d{{6}}).*\b(CALL|PUT|C|P)(\b|\d).*")
+_NOT_TICKERS = re.compile(
+    r"DATA|CLOSES?|PRICES?|DAILY|HIST|TABLE|QUOTES?|CHAIN|BARS|INDEX|YAHOO|STOOQ|FRED|EOD|CSV|"
+    r"VALUE|LEVEL|FILE|COPY|MY|OLD|NEW"
+)
+
+
+def _tidy(cell: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", cell).upper().split())
+
+
+@lru_cache(maxsize=1 << 16)
+def read_symbol(cell: str, root: str = "") -> str:
+    """The canonical symbol. `root` serves a description that names only the company."""
+    text = _tidy(cell)
+    if parse_option(text) and "." not in text:
+        return canonical(text)
+    for form in _OPTIONS:
+        if found := form.fullmatch(text):
+            return _option(found.groupdict(), cell, root)
+    if _LIKE_AN_OPTION.fullmatch(text):
+        raise Unusable(f"{cell!r} looks like an option, in a spelling that is not known; use OSI")
+    plain = _DECORATION.sub("", text)
+    if found := _SHARE_CLASS.fullmatch(plain):
+        return f"{found[1]}.{found[2]}"
+    try:
+        return canonical(_ALIASES.get(plain) or SHARE_CLASS_ROOTS.get(plain, plain))
+    except Unusable as error:
+        raise Unusable(str(error).replace(repr(plain), repr(cell))) from None
+
+
+def _option(parts: dict[str, str], cell: str, root: str) -> str:
+    root = parts.get("root") or root
+    if not root:
+        raise Unusable(f"{cell!r} names a company but no ticker; add a `symbol` or `root` column")
+    if code := parts.get("code"):
+        is_put, month = divmod(ord(code) - ord("A"), 12)
+        month, is_call = month + 1, not is_put
+    else:
+        month = int(parts["month"]) if parts["month"].isdigit() else month_number(parts["month"])
+        is_call = parts["side"].startswith("C")
+    if "thousandths" in parts:
+        strike = int(parts["thousandths"]) / 1000
+    else:
+        strike = float(parts["strike"].replace(",", ""))
+    try:
+        expiry = date(full_year(parts["year"]), month, int(parts["day"]))
+    except ValueError:
+        raise Unusable(f"option {cell!r} expires on a date that does not exist") from None
+    return option_symbol(root, expiry, is_call, strike)
+
+
+def option_symbol(root: str, expiry: date, is_call: bool, strike: float) -> str:
+    """The OSI symbol of a series given by its terms."""
+    if not 0 < strike < 100_000 or abs(strike * 1000 - round(strike * 1000)) > 1e-3 * strike:
+        raise Unusable(f"{strike:g} is not a strike that an OSI symbol can hold")
+    if not 2000 <= expiry.year < 2100:
+        raise Unusable(f"an option cannot expire in {expiry.year}")
+    return canonical(str(OptionSymbol(_osi_root(root), expiry, is_call, strike)))
+
+
+@lru_cache(maxsize=1 << 12)
+def _osi_root(root: str) -> str:
+    return read_symbol(root).replace(".", "")
+
+
+def read_right(cell: str) -> bool:
+    """True for a call, False for a put."""
+    text = cell.upper()
+    if text not in ("C", "CALL", "CALLS", "P", "PUT", "PUTS"):
+        raise Unusable(f"{cell[:40]!r} is neither a call nor a put")
+    return text.startswith("C")
+
+
+def underlying_of(root: str) -> str:
+    """SPX for SPXW, and USO for the adjusted root USO1."""
+    plain = root.rstrip("0123456789") or root
+    return SHARE_CLASS_ROOTS.get(plain) or default_class(plain).underlying
+
+
+def split_argument(argument: str) -> tuple[str | None, Path]:
+    """`[SYMBOL=]FILE`. Futures such as `ES=F` and some paths have an equals sign of their own."""
+    if "=" not in argument or Path(argument).exists():
+        return None, Path(argument)
+    splits = [(argument[: at.start()], argument[at.end() :]) for at in re.finditer("=", argument)]
+    symbol, path = next((split for split in splits if Path(split[1]).exists()), splits[0])
+    return read_symbol(symbol), Path(path).expanduser()
+
+
+def symbol_from_name(path: Path) -> str:
+    """The ticker in a name such as `^dji_d.csv`, `BRK-B.csv` or `firstrate_SPX_1min.txt`."""
+    stem = re.sub(r"(?i)(\.(us|csv|tsv|txt|dat|xlsx|gz|bz2|xz|zip|tar|tgz))+$", "", path.name)
+    words = [word for word in re.split(r"[_ ()]+|[-.](?![A-Ca-c](?![A-Za-z]))", stem) if word]
+    tickers = [
+        word
+        for word in words
+        if word.upper() in _ALIASES
+        or re.fullmatch(r"[\^$]?[A-Za-z][A-Za-z0-9]{0,4}([-.][A-Ca-c]|=[FX])?", word)
+        if not _NOT_TICKERS.fullmatch(word.upper())
+    ]
+    if not tickers:
+        raise Unusable(f"{path}: neither the file nor its name gives a symbol; write SYMBOL={path}")
+    return read_symbol(next((word for word in tickers if word.isupper()), tickers[0]))

@@ -1,0 +1,60 @@
+"""The symbol of each row, whether one cell spells it or several give an option's terms."""
+
+import math
+
+from ..schemas.errors import Unusable
+from ..schemas.symbols import parse_option
+from .numbers import MISSING
+from .spellings import option_symbol, read_right, read_symbol
+from .table import Table
+
+
+class Symbols:
+    """Reads a row only when asked, since rows of cash and the like have no symbol to read."""
+
+    def __init__(self, table: Table) -> None:
+        self._table = table
+        self._spelt = table.cells("symbol")
+        self._descriptions = table.cells("description")
+        self._roots = table.cells("root" if "root" in table else "underlying")
+        self._expiries = table.cells("expiry")
+        self._strikes = table.numbers("strike").tolist()
+        self._rights = table.cells("right" if "right" in table else "type")
+
+    def __getitem__(self, row: int) -> str:
+        try:
+            return self._read(row)
+        except Unusable as error:
+            raise self._table.error(row, error) from None
+
+    def _read(self, row: int) -> str:
+        spelt, root, strike = self._spelt[row], self._roots[row], self._strikes[row]
+        if spelt.lower() in MISSING - {"na", "nan"}:  # those two are tickers
+            spelt = ""
+        symbol = read_symbol(spelt, root) if spelt else ""
+        if symbol and (not strike or math.isnan(strike)) and not self._has_right(row):
+            return symbol
+        if parse_option(symbol) or symbol.startswith("/") or " " in symbol:
+            return symbol  # whole already, or an option on a future, which OSI does not cover
+        if strike and not math.isnan(strike):
+            expiry = self._table.moment(self._expiries[row])
+            if expiry is None or not (symbol or root):
+                raise Unusable("an option needs a root and an expiry beside its strike")
+            return option_symbol(symbol or root, expiry.day, read_right(self._rights[row]), strike)
+        if description := self._descriptions[row]:
+            described = self._described(description, symbol or root)
+            if described:
+                return described
+        if self._has_right(row):
+            raise Unusable("an option needs a strike")
+        if not root:
+            raise Unusable("the symbol is empty")
+        return read_symbol(root)
+
+    def _has_right(self, row: int) -> bool:
+        return self._rights[row].upper() in ("C", "P", "CALL", "PUT")
+
+    @staticmethod
+    def _described(description: str, root: str) -> str | None:
+        symbol = read_symbol(description, root)
+        return symbol if parse_option(symbol) else None

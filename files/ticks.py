@@ -1,0 +1,79 @@
+"""Files of market data as feeds of timed events, for a replay."""
+
+import logging
+import math
+from bisect import bisect_right
+from collections.abc import Iterator
+from datetime import date, datetime
+
+from ..core.calendar import NEW_YORK, is_business_day
+from ..core.history import CurveHistory
+from ..schemas.fields import Message
+from ..schemas.operations import DayClose
+from ..schemas.prices import Price
+from .accounts import checked
+from .chains import Chain, parity_spot
+from .dates import Moment
+from .history import Series
+from .quotes import curve_rates, series_prices
+from .table import Table
+
+log = logging.getLogger(__name__)
+
+Feed = Iterator[tuple[str, Message]]  # each with where it is from, oldest first
+
+
+def new_york_day(ts: datetime) -> date:
+    return ts.astimezone(NEW_YORK).date()
+
+
+def chain_feed(chains: list[Chain], start: datetime) -> Feed:
+    """The underlying, then its series. A chain without a time is at `start`."""
+    for chain in sorted(chains, key=lambda chain: chain.ts or start):
+        ts = chain.ts or start
+        spot = parity_spot(chain, new_york_day(ts)) if math.isnan(chain.spot) else chain.spot
+        if not math.isnan(spot):
+            tick = checked(Price, ts=ts, symbol=chain.underlying, price=spot)
+            yield f"{chain.source}:{chain.lines[0]}", tick
+        for line, price in series_prices(chain, spot, ts):
+            yield f"{chain.source}:{line}", price
+
+
+def within(times: list[datetime], start: datetime, end: datetime | None, what: str) -> range:
+    """The places of the last time up to `start`, and of those from then until `end`."""
+    last = len(times) if end is None else bisect_right(times, end)
+    kept = range(max(bisect_right(times, start) - 1, 0), last)
+    if len(kept) < len(times):
+        log.warning(
+            "%s: left out %s days outside the other inputs' times",
+            *(what, f"{len(times) - len(kept):,}"),
+        )
+    return kept
+
+
+def series_feed(table: Table, series: Series, places: list[int], start: datetime) -> Feed:
+    """Traded prices, not adjusted ones. One from before `start` is the opening price."""
+    for at in places:
+        if not math.isnan(price := float(series.traded[at])):
+            with table.at(series.rows[at]):
+                ts = max(series.times[at], start)
+                tick = checked(Price, ts=ts, symbol=series.symbol, price=price)
+            yield table.where(series.rows[at]), tick
+
+
+def curve_times(curve: CurveHistory) -> list[datetime]:
+    return [Moment(day).exactly() for day in curve.dates.tolist()]
+
+
+def curve_feed(name: str, curve: CurveHistory, start: datetime, end: datetime | None) -> Feed:
+    times = curve_times(curve)
+    for day in within(times, start, end, name):
+        yield f"{name}:{curve.dates[day]}", curve_rates(curve, day, max(times[day], start))
+
+
+def close_feed(times: list[datetime]) -> Feed:
+    """A `day_close` after the last price of each business day, if there are several days."""
+    ends = {new_york_day(ts): ts for ts in sorted(times)}
+    for day, last in ends.items():
+        if len(ends) > 1 and is_business_day(day):
+            yield f"close of {day}", DayClose(ts=max(last, Moment(day).exactly()), date=day)

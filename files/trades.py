@@ -1,0 +1,117 @@
+"""A file of trades as `trade` events, oldest first."""
+
+import hashlib
+import math
+import re
+from collections import Counter, defaultdict
+from datetime import datetime
+from typing import NamedTuple
+
+from ..schemas.errors import Unusable
+from ..schemas.ledger import Trade
+from .accounts import checked
+from .holdings import Holding, Holdings
+from .table import Table
+
+_OPENS = re.compile(r"(?i)(\b|_)OPEN|^(O|[BS]TO)$")
+_CLOSES = re.compile(r"(?i)(\b|_)CLOS|^(C|[BS]TC)$")
+
+
+class Fill(NamedTuple):
+    holding: Holding
+    ts: datetime | None
+    effect: str | None
+
+
+def read_fills(holdings: Holdings) -> list[Fill]:
+    """The trades in time order, each once, with expiries and the like given their sign."""
+    table = holdings.table
+    moments, ids = table.moments("date"), table.cells("trade_id")
+    effects = table.convert("effect" if "effect" in table else "side", _effect)
+    fills, repeats = [], []
+    seen: dict[tuple[str, str], Holding] = {}
+    for line in holdings.lines:
+        moment = moments[line.row]
+        if moment is None and "date" in table:
+            raise table.error(line.row, f"`{table.label('date')}` is empty")
+        first = seen.setdefault((line.account, ids[line.row]), line) if ids[line.row] else line
+        if first is line:
+            fills.append(Fill(line, moment and moment.at(table.hints.zone), effects[line.row]))
+        elif first[1:] == line[1:]:
+            repeats.append(line.row)
+        else:
+            cause = f"trade {ids[line.row]} is another trade on line {table.lines[first.row]}"
+            raise table.error(line.row, cause)
+    table.left_out(repeats, "trades listed twice")
+    times = [fill.ts.timestamp() if fill.ts else 0.0 for fill in fills]
+    order = range(len(fills))
+    if times and times[0] > times[-1]:
+        order = order[::-1]  # newest first, and so too within one second or one day
+    return _sign_removals(table, [fills[at] for at in sorted(order, key=times.__getitem__)])
+
+
+def _effect(cell: str) -> str | None:
+    return "open" if _OPENS.search(cell) else "close" if _CLOSES.search(cell) else None
+
+
+def _sign_removals(table: Table, fills: list[Fill]) -> list[Fill]:
+    """An expiry, an exercise or an assignment takes the position towards zero."""
+    held: dict[tuple[str, str], float] = defaultdict(float)
+    signed, idle = [], []
+    for fill in fills:
+        line = fill.holding
+        key = (line.account, line.symbol)
+        if line.removal:
+            quantity = -math.copysign(min(line.quantity, abs(held[key])), held[key])
+            fill = Fill(line._replace(quantity=quantity), fill.ts, "close")
+        held[key] += fill.holding.quantity
+        if fill.holding.quantity:
+            signed.append(fill)
+        else:
+            idle.append(line.row)
+    table.left_out(idle, "expiries or assignments of positions that the file does not hold")
+    return signed
+
+
+def trade_events(holdings: Holdings, fills: list[Fill], start: datetime) -> list[tuple[int, Trade]]:
+    """Each trade with its row. One without a time is made at `start`."""
+    table = holdings.table
+    ids, prices = table.cells("trade_id"), _prices(table)
+    alike: Counter[str] = Counter()
+    trades = []
+    for line, ts, effect in fills:
+        price = prices[line.row]
+        with table.at(line.row):
+            if math.isnan(price) and not line.removal:
+                raise Unusable(f"`{table.label('price')}` is empty")
+            fields = {
+                "account": line.account,
+                "symbol": line.symbol,
+                "quantity": line.quantity,
+                "price": 0.0 if math.isnan(price) else price,
+            }
+            # Named by its content, a trade in two overlapping exports is still counted once.
+            name = hashlib.sha256(f"{ts and ts.timestamp()} {fields}".encode()).hexdigest()[:16]
+            alike[name] += 1
+            trade_id = ids[line.row] or f"{name}-{alike[name]}"
+            if ts and not 1970 < ts.year < 2100:
+                raise Unusable(f"the trade is in the year {ts.year}")
+            trade = checked(
+                Trade, ts=ts or start, trade_id=trade_id, position_effect=effect, **fields
+            )
+        trades.append((line.row, trade))
+    return trades
+
+
+def _prices(table: Table) -> list[float]:
+    """For one share. tastytrade's are for a whole contract, and signed like the cash."""
+    prices = table.numbers("price").tolist()
+    if "value" not in table or "event" not in table:
+        return prices
+    others = (table.numbers(name).tolist() for name in ("quantity", "value", "multiplier"))
+    return [
+        abs(price) / (multiplier if multiplier > 0 else 1)
+        if math.isclose(abs(price * quantity), abs(value), rel_tol=0.01)
+        else price
+        for price, quantity, value, multiplier in zip(prices, *others, strict=True)
+    ]
