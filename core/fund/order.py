@@ -4,13 +4,15 @@ from datetime import datetime
 from hashlib import blake2b
 
 import msgspec
+import orjson
 from msgspec import Struct
 
 _REMEMBERED = 32  # different events with one time and position
 
 
 def digest(value: Struct) -> str:
-    return blake2b(msgspec.json.encode(value, order="sorted"), digest_size=6).hexdigest()
+    content = orjson.dumps(msgspec.to_builtins(value), option=orjson.OPT_SORT_KEYS)
+    return blake2b(content, digest_size=6).hexdigest()
 
 
 class Latest(Struct):
