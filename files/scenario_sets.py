@@ -18,6 +18,7 @@ from ..schemas.symbols import canonical
 from .text import decode, open_unpacked
 
 __all__ = [
+    "check_writable",
     "read_scenario_set",
     "scenario_set_from_bytes",
     "scenario_set_to_bytes",
@@ -43,6 +44,14 @@ def read_scenario_set(path: Path, default_name: DefaultNameSettings | None = Non
 
 def write_scenario_set(scenarios: ScenarioSet, path: Path) -> None:
     write_atomically(scenario_set_to_bytes(scenarios), Path(path))
+
+
+def check_writable(path: Path) -> None:
+    """Finds the usual mistakes before minutes of work are spent."""
+    if path.is_dir():
+        raise Unusable(f"{path}: this is a folder; name a file to write")
+    if not path.parent.is_dir():
+        raise Unusable(f"{path}: cannot be written: there is no folder {path.parent}")
 
 
 def write_atomically(content: bytes, path: Path) -> None:

@@ -30,7 +30,7 @@ def spread_over_pivots(
             follows = known[nearest] * term_damping(nearest, days, rule)
             known[days] = follows + rule.term_noise * np.std(follows) * noise(tenor)
         level = known[days]
-        turn = rule.delta_tilt * level + rule.skew_noise * np.std(level) * skew
+        turn = rule.skew_noise * np.std(level) * skew
         pivots |= {f"{tenor}:{delta}": level + side * turn for delta, side in _SIDES.items()}
     return pivots
 

@@ -1,5 +1,7 @@
 """Daily changes in the Treasury curve's three factors, from par yields."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...schemas.config.scenarios import CurveSettings
@@ -10,6 +12,17 @@ from .moves import Moves
 from .nelson_siegel import loadings
 
 _LONGEST_GAP = np.timedelta64(10, "D")  # a longer one is missing data, not a day's move
+
+
+def joined(curves: Sequence[CurveHistory]) -> CurveHistory:
+    """The Treasury publishes a file a year. Where two hold the same day, the later one wins."""
+    dates = np.unique(np.concatenate([curve.dates for curve in curves]))
+    tenors = np.unique(np.concatenate([curve.tenors for curve in curves]))
+    par_yields = np.full((len(dates), len(tenors)), np.nan)
+    for curve in curves:
+        cells = np.ix_(np.searchsorted(dates, curve.dates), np.searchsorted(tenors, curve.tenors))
+        par_yields[cells] = curve.par_yields
+    return CurveHistory(dates, tenors, par_yields)
 
 
 def zero_yields(curve: CurveHistory) -> Floats:

@@ -82,15 +82,6 @@ class PivotSettings(Section, frozen=True, kw_only=True):
         float,
         Meta(description="Such a tenor's own noise, as a fraction of its size.", ge=0, le=2),
     ] = 0.3
-    delta_tilt: Annotated[
-        float,
-        Meta(
-            description="The 25-delta call pivot moves this fraction more than its tenor's index, "
-            "and the 75-delta pivot this fraction less.",
-            gt=-1,
-            lt=1,
-        ),
-    ] = 0.0
     skew_noise: Annotated[
         float,
         Meta(
@@ -99,7 +90,7 @@ class PivotSettings(Section, frozen=True, kw_only=True):
             ge=0,
             le=2,
         ),
-    ] = 0.2
+    ] = 0.12
     assumed_volatility: Annotated[
         float,
         Meta(

@@ -1,0 +1,68 @@
+"""`marginwatch calibrate`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ..model_inputs import HISTORY_HELP, Implied, Map, Rates, Seed, parse_date, read_model_inputs
+from ..options import ConfigFile
+
+
+def command(
+    histories: Annotated[list[str], Argument(metavar="[SYMBOL=]FILE...", help=HISTORY_HELP)],
+    output: Annotated[Path, Option("-o", "--output", metavar="SET", help="The file to write.")],
+    implied: Implied = None,
+    rates: Rates = None,
+    as_of: Annotated[
+        str | None,
+        Option("--as-of", metavar="DATE", help="Use nothing later than this day's close."),
+    ] = None,
+    seed: Seed = 0,
+    previous: Annotated[
+        Path | None,
+        Option(
+            "--previous",
+            metavar="SET",
+            help="An earlier set. Within its month only the scale factors and the Treasury curve "
+            "are brought up to date; otherwise everything is refitted.",
+        ),
+    ] = None,
+    hints: Map = None,
+    config: ConfigFile = None,
+) -> None:
+    """Build a scenario set from daily history."""
+    from ...files.config import load_config
+    from ...files.hints import parse_hints
+    from ...files.scenario_sets import check_writable, read_scenario_set, write_scenario_set
+
+    settings = load_config(config).scenarios
+    day = parse_date("--as-of", as_of)
+    check_writable(output)
+    earlier = None if previous is None else read_scenario_set(previous)
+    inputs = read_model_inputs(histories, implied, rates, parse_hints(hints))
+
+    from ...core.scenarios.calibration import calibrate  # seconds to import, so after the checks
+    from ..views.progress_bar import progress_bar
+    from ..views.scenario_set import flags, headline
+
+    with progress_bar("Fitting") as progress:
+        scenarios = calibrate(
+            inputs.histories,
+            settings,
+            implied=inputs.implied,
+            chains=inputs.chains,
+            curve=inputs.curve,
+            as_of=day,
+            seed=seed,
+            previous=earlier,
+            progress=progress,
+        )
+    write_scenario_set(scenarios, output)
+    notes = flags(scenarios)
+    if day and scenarios.as_of and (day - scenarios.as_of).days > settings.stale_days:
+        notes.insert(0, f"the history ends on {scenarios.as_of}, well before --as-of {day}")
+    for note in notes:
+        print(f"warning: {note}", file=sys.stderr)
+    print(f"Wrote {output}: {headline(scenarios)}", file=sys.stderr)

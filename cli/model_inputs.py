@@ -1,0 +1,138 @@
+"""The history that `calibrate`, `backtest` and `compare` read, and the options that name it."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from ..schemas.errors import Unusable
+
+if TYPE_CHECKING:
+    from ..core.history import ChainDay, CurveHistory, History
+    from ..core.scenarios.sources import Sources
+    from ..files.hints import Hints
+    from ..schemas.config.scenarios import ScenarioSettings
+
+HISTORY_HELP = "Daily closes. A wide file names its symbols in its header."
+Implied = Annotated[
+    list[str] | None,
+    Option(
+        "--implied",
+        metavar="SYMBOL=FILE",
+        help="SYMBOL's implied volatility: a volatility index's history (SPX=VIX.csv, and again "
+        "for VIX3M and VIX6M; SPX:3m=FILE states the tenor), or a file or folder of daily chains.",
+    ),
+]
+Rates = Annotated[
+    list[Path] | None,
+    Option("--rates", metavar="FILE", help="Daily Treasury par curves. Repeat to join files."),
+]
+Map = Annotated[
+    list[str] | None,
+    Option("--map", metavar="NAME=VALUE", help="How to read the files, as in close=Last."),
+]
+Seed = Annotated[
+    int,
+    Option(
+        "--seed", envvar="MARGINWATCH_SEED", min=0, max=2**63 - 1, metavar="N", help="Random seed."
+    ),
+]
+
+_STATED_TENOR = re.compile(r"(.+):(1M|3M|6M|1Y)")
+
+
+@dataclass(frozen=True)
+class ModelInputs:
+    histories: list["History"]
+    implied: dict[str, list["History"]]
+    chains: dict[str, list["ChainDay"]]
+    curve: "CurveHistory | None"
+
+    def sources(self, settings: "ScenarioSettings") -> "Sources":
+        from ..core.scenarios.sources import gather
+
+        return gather(
+            self.histories, settings, implied=self.implied, chains=self.chains, curve=self.curve
+        )
+
+
+def read_model_inputs(
+    histories: Sequence[str],
+    implied: Sequence[str] | None,
+    rates: Sequence[Path] | None,
+    hints: "Hints",
+) -> ModelInputs:
+    from ..core.scenarios.treasury import joined
+    from ..files.chains import is_chain, read_chain_days
+    from ..files.history import read_histories
+    from ..files.rates import read_curve_history
+    from ..files.spellings import split_argument
+    from .views.progress_bar import progress_bar
+
+    prices, indices, chains = [], defaultdict(list), defaultdict(list)
+    with progress_bar("Reading") as progress:
+        steps = len(histories) + len(implied or ())
+        for done, argument in enumerate(histories, 1):
+            prices += read_histories(argument, hints)
+            progress(done, steps)
+        for done, argument in enumerate(implied or (), len(histories) + 1):
+            label, path = split_argument(argument)
+            if is_chain(path, hints):
+                days = read_chain_days(path, hints)
+                named = [day for day in days if day.underlying == label]
+                if label and not named and len({day.underlying for day in days}) > 1:
+                    raise Unusable(f"{path}: it holds many underlyings' chains, but not {label}'s")
+                for day in named or days:
+                    chains[label or day.underlying].append(day)
+            else:
+                for underlying, index in _volatility_indices(label, path, hints):
+                    indices[underlying].append(index)
+            progress(done, steps)
+    curves = [read_curve_history(path, hints) for path in rates or ()]
+    return ModelInputs(prices, dict(indices), dict(chains), joined(curves) if curves else None)
+
+
+def parse_date(option: str, text: str | None) -> date | None:
+    try:
+        return None if text is None else date.fromisoformat(text)
+    except ValueError:
+        raise Unusable(f"{option} {text}: expected a date such as 2020-03-20") from None
+
+
+def _volatility_indices(
+    label: str | None, path: Path, hints: "Hints"
+) -> list[tuple[str, "History"]]:
+    """Each index in the file with its underlying. The index's name will give its tenor."""
+    from ..core.scenarios.names import VOLATILITY_INDICES
+    from ..files.history import read_histories
+
+    if label in VOLATILITY_INDICES:
+        return [(VOLATILITY_INDICES[label][0], read_histories(f"{label}={path}", hints)[0])]
+    if label and (stated := _STATED_TENOR.fullmatch(label)):
+        return [(stated[1], read_histories(f"{label}={path}", hints)[0])]
+    try:
+        indices = read_histories(str(path), hints)
+    except Unusable:
+        if label is None:
+            raise
+        # The file may lack only a name. If more is wrong with it, this raises that.
+        indices = read_histories(f"{label}:1M={path}", hints)
+    found = []
+    for index in indices:
+        if index.symbol in VOLATILITY_INDICES:
+            found.append((label or VOLATILITY_INDICES[index.symbol][0], index))
+        elif label is None:
+            raise Unusable(f"--implied {path}: say whose volatility it is, as in SPX={path}")
+        else:
+            found.append((label, replace(index, symbol=_tenor_label(label, index.symbol))))
+    return found
+
+
+def _tenor_label(underlying: str, name: str) -> str:
+    tenor = name[-2:] if name.endswith(("3M", "6M", "1Y")) else "1M"
+    return f"{underlying}:{tenor}"
