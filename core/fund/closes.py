@@ -11,7 +11,7 @@ from ...schemas.operations import DayClose, PastDraws
 from ...schemas.risk import GroupClose
 from ..calendar import is_business_day
 from .days import day_of, month_start
-from .money import cents, dollars, usd
+from .money import cents, dollars
 from .state import Activity, Close, Draw, OpenDay, RecordedDay
 from .step import Step
 from .systemic import minor_systemic_draw
@@ -34,7 +34,7 @@ def close_group(step: Step, event: GroupClose) -> None:
     day = _open(step, event.date)
     if day is None or (event.group in day.closes and close.ts <= day.closes[event.group].ts):
         return
-    day.closes[event.group] = close
+    day.closes[event.group], day.minor_systemic = close, None
     day.expected = sorted({*day.expected, *event.groups})
     _record(step, event.date, day)
 
@@ -42,7 +42,8 @@ def close_group(step: Step, event: GroupClose) -> None:
 def note_draw(step: Step, group: str, draw: Draw, is_latest: bool) -> None:
     """A draw from before a close may reach the log after it."""
     for on, day in step.state.open_days.items():
-        if (day.closed_at and draw.ts > day.closed_at) or day_of(draw.ts) > on:
+        closed_at = day.closed_at or min(close.ts for close in day.closes.values())
+        if draw.ts > closed_at or day_of(draw.ts) > on:
             continue
         known = day.draws.get(group)
         if is_latest or known is None or (draw.position is None and draw.ts > known.ts):
@@ -54,7 +55,7 @@ def note_draw(step: Step, group: str, draw: Draw, is_latest: bool) -> None:
 def stop_waiting(step: Step, on: date) -> None:
     day = step.state.open_days[on]
     step.cancel("close", on.isoformat())
-    day.waited = True
+    day.waited, day.revised_at = True, None
     _record(step, on, day)
     if day.reported is None:
         step.tell("day_not_recorded", f"{on} closed with no projected draw, and has no record.")
@@ -132,7 +133,7 @@ def _open(step: Step, on: date) -> OpenDay | None:
         return None
     while len(state.open_days) >= _OPEN_DAYS:
         oldest = min(state.open_days)
-        if not state.open_days[oldest].waited:
+        if oldest.isoformat() in state.alarms.get("close", {}):
             stop_waiting(step, oldest)
         del state.open_days[oldest]
     draws = {
@@ -164,7 +165,9 @@ def _record(step: Step, on: date, day: OpenDay) -> None:
     largest = sorted(draws, key=lambda group: (-draws[group], group))[:2]
     cover_2 = sum(draws[group] for group in largest)
     closes, confidence = list(day.closes.values()), step.settings.minor_systemic_confidence
-    minor_systemic = minor_systemic_draw(closes, confidence) if closes else None
+    if closes and day.minor_systemic is None:
+        day.minor_systemic = minor_systemic_draw(closes, confidence)
+    minor_systemic = day.minor_systemic
     exposure = max(draws[largest[0]], minor_systemic or 0)
     state.days[on] = RecordedDay(exposure, _activity(day))
     record = DailyRecord(
@@ -178,20 +181,28 @@ def _record(step: Step, on: date, day: OpenDay) -> None:
         scenario_sets=sorted({close.scenario_set for close in closes}),
         revision=day.reported.revision if day.reported else 0,
     )
-    if record == day.reported:
-        return
+    if record != day.reported:
+        _report(step, day, record)
+
+
+def _report(step: Step, day: OpenDay, record: DailyRecord) -> None:
     if day.reported:
-        record = replace(record, revision=record.revision + 1)
+        # A backlog of late draws would otherwise send a revision for each.
+        if end := step.wait_ends(day.revised_at, step.settings.close_wait_minutes):
+            step.wake("close", record.date.isoformat(), end)
+            return
+        record, day.revised_at = replace(record, revision=record.revision + 1), step.now
     day.reported = record
-    if state.last_record is None or on >= state.last_record.date:
-        state.last_record = record
+    if step.state.last_record is None or record.date >= step.state.last_record.date:
+        step.state.last_record = record
+    systemic = "unknown" if record.minor_systemic is None else f"${record.minor_systemic:,.0f}"
     message = (
-        f"The close of {on}{', revised' if record.revision else ''}: "
-        f"largest draw {usd(draws[largest[0]])} ({largest[0]}), minor systemic draw "
-        f"{'unknown' if minor_systemic is None else usd(minor_systemic)}, Cover 2 {usd(cover_2)}."
+        f"The close of {record.date}{', revised' if record.revision else ''}: largest draw "
+        f"${record.largest_draw:,.0f} ({record.largest_groups[0]}), minor systemic draw "
+        f"{systemic}, Cover 2 ${record.cover_2:,.0f}."
     )
-    if missing:
-        message += f" No close came from {', '.join(missing)}."
+    if record.missing_groups:
+        message += f" No close came from {', '.join(record.missing_groups)}."
     step.tell("daily_record", message, record=record)
 
 

@@ -4,13 +4,10 @@ from datetime import UTC
 
 from ...schemas.risk import ProjectedDraw
 from . import exceedance, increase
-from .days import day_of
 from .exceedance import Portion
 from .money import Cents, cents, dollars, exactly, usd
 from .state import Draw, Group, Peak, Size
 from .step import Step
-
-_DAYS_KEPT = 5
 
 
 def read(step: Step, event: ProjectedDraw) -> Draw:
@@ -34,9 +31,7 @@ def admit(step: Step, event: ProjectedDraw, draw: Draw) -> bool:
     group = step.state.groups.setdefault(event.group, Group())
     if not group.latest.admit(event, draw.ts, draw.position):
         return False
-    day = day_of(draw.ts)
-    earlier = [each for each in group.draws if day_of(each.ts) < day]
-    group.draws = [*earlier[1 - _DAYS_KEPT :], draw]
+    group.stand(draw)
     group.incomplete_since = (group.incomplete_since or step.now) if draw.incomplete else None
     return True
 

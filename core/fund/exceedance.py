@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from ...schemas.calls import DrawFigures
 from .life import held_by_member, issue
+from .members import members_behind
 from .money import Cents, cents, dollars, exactly, in_dollars, split
 from .state import Peak
 from .step import Step
@@ -16,11 +17,10 @@ class Portion:
     """One member's part of what its group has yet to be called for."""
 
     member: str
-    called: Cents  # already, for this group
     share: Cents  # of the exceedance that is new since the group's last call
     carried: Cents  # earlier shares that were held back or cut off
     owed: Cents
-    held: Cents  # the same for any group, as a member may have moved
+    held: Cents  # its calls so far
     net_capital: Cents | None  # None until its `member` event arrives
     cap: Cents  # with no net capital known, the most that it could be
 
@@ -32,22 +32,21 @@ class Portion:
 def portions(step: Step, name: str, peak: Peak) -> list[Portion]:
     """Only new exceedance is shared out, so what the cap cuts off never moves to an affiliate."""
     state = step.state
-    called, held = held_by_member(state, name), held_by_member(state)
-    before = called | Counter(state.groups[name].shared)
+    members, held = sorted(members_behind(state, name, peak.draw)), held_by_member(state)
+    shared = state.groups[name].shared
+    before = Counter({member: max(held[member], shared.get(member, 0)) for member in members})
     shares = split(max(0, peak.exceedance - before.total()), peak.draw.total_risk)
-    members = sorted(before.keys() | shares.keys())
-    owed = {member: shares.get(member, 0) + before[member] - called[member] for member in members}
+    owed = {member: shares.get(member, 0) + before[member] - held[member] for member in members}
     # A committee's call or a new base amount can leave less to call than was shared out.
-    uncalled = max(0, peak.exceedance - called.total())
+    uncalled = max(0, peak.exceedance - sum(held[member] for member in members))
     if sum(owed.values()) > uncalled:
         owed = split(uncalled, owed)
     net_capitals = {m: state.members[m].net_capital for m in members if m in state.members}
     return [
         Portion(
             member=member,
-            called=called[member],
             share=shares.get(member, 0),
-            carried=before[member] - called[member],
+            carried=before[member] - held[member],
             owed=owed[member],
             held=held[member],
             net_capital=net_capitals.get(member),
@@ -68,8 +67,8 @@ def cap(step: Step, net_capital: Cents | None) -> Cents:
 def call(step: Step, name: str, peak: Peak, everyone: list[Portion], due: list[Portion]) -> None:
     """Calls the portions in `due`. The others are carried, at today's shares."""
     state, draw = step.state, peak.draw
-    group_held = sum(each.called for each in everyone)
-    state.groups[name].shared = {each.member: each.called + each.owed for each in everyone}
+    group_held = sum(each.held for each in everyone)
+    state.groups[name].shared = {each.member: each.held + each.owed for each in everyone}
     for portion in due:
         assert portion.net_capital is not None
         figures = DrawFigures(

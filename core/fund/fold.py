@@ -24,10 +24,8 @@ from ...schemas.operations import (
 )
 from ...schemas.reference import Member
 from ...schemas.risk import Deficit, GroupClose, ProjectedDraw
-from . import closes, committee, deficits, draws, life, sizing
-from .money import cents
-from .order import Latest
-from .state import Alarm, FundState, Membership
+from . import closes, committee, deficits, draws, life, members, sizing
+from .state import Alarm, FundState
 from .step import Step
 
 FundEvent = OperationsEvent | Member | ProjectedDraw | Deficit | GroupClose
@@ -54,9 +52,8 @@ class ClearingFund:
         if now is not None:
             _advance(step, now)
         _handle(step, event)
-        if not isinstance(event, Deficit):
-            sizing.schedule(step)
-            _advance(step, step.now)
+        sizing.schedule(step)
+        _advance(step, step.now)
         state.clock = now
         self.state = state
         return step.results
@@ -100,9 +97,10 @@ def _ring(step: Step, alarm: Alarm, subject: str) -> None:
         case "overdue":
             call = state.calls[subject]
             life.fall_overdue(step, call)
-            if call.held and call.group:
+            if call.held and call.group and call.member:
                 # After the group's other calls of this instant, so that one increase covers all.
-                step.wake("group", call.group, step.now)
+                for group in sorted({call.group, state.members[call.member].group}):
+                    step.wake("group", group, step.now)
         case "close":
             closes.stop_waiting(step, date.fromisoformat(subject))
         case "resize":
@@ -129,7 +127,8 @@ def _handle(step: Step, event: FundEvent) -> None:
         case ClockTick():
             pass
         case Member():
-            _enrol(step, event)
+            for group in members.enrol(step, event):
+                draws.review(step, group)
         case CallPaid():
             call = life.pay(step, event)
             if call and call.account:
@@ -150,16 +149,3 @@ def _handle(step: Step, event: FundEvent) -> None:
             committee.enlarge(step, event)
         case _:
             assert_never(event)
-
-
-def _enrol(step: Step, event: Member) -> None:
-    state, name, net_capital = step.state, event.member, cents(event.net_capital)
-    known = state.members.get(name)
-    latest = known.latest if known else Latest()
-    if not latest.admit(event, event.ts.astimezone(UTC)):
-        return
-    state.members[name] = Membership(event.group_name, net_capital, latest)
-    if known is None or known.net_capital != net_capital:
-        for group_name, group in state.groups.items():
-            if group.peak and (name in group.peak.draw.total_risk or name in group.shared):
-                draws.review(step, group_name)

@@ -8,6 +8,7 @@ from ..calendar import CHICAGO, add_business_days
 from . import shares
 from .days import business_day_of, day_of, moment_on
 from .life import follow
+from .members import members_behind
 from .money import Cents, cents, dollars, exactly, in_dollars, nearest, split
 from .state import Call, Draw, FundState, Size
 from .step import Step
@@ -15,10 +16,11 @@ from .step import Step
 
 def calls_counted(state: FundState, group: str) -> Cents:
     """A call counts against the draw in full until it is overdue, and then as far as it is paid."""
+    members = members_behind(state, group, state.groups[group].draw)
     return sum(
         call.paid if call.past_due else call.amount
         for call in state.calls.values()
-        if call.held and call.group == group
+        if call.held and call.member in members
     )
 
 

@@ -64,11 +64,11 @@ def follow(step: Step, call: Call) -> None:
     step.wake("forget", "", step.now + _FORGET_EVERY)
 
 
-def held_by_member(state: FundState, group: str | None = None) -> Counter[str]:
-    """The calls that stand against projected draws, paid or not: of one group, or of all."""
+def held_by_member(state: FundState) -> Counter[str]:
+    """The calls that stand against projected draws, paid or not."""
     held: Counter[str] = Counter()
     for call in state.calls.values():
-        if call.held and group in (None, call.group):
+        if call.held:
             held.update(call.owed_by)
     return held
 

@@ -143,7 +143,7 @@ def collect(step: Step, event: ResizingCollected) -> None:
         )
     # A collection dated before the latest sizing was of the one before.
     state.collected_at, state.collectable = ts, ts < state.size.set_at
-    held_before = {name: life.held_by_member(state, name) for name in state.groups}
+    held_before = life.held_by_member(state)
     for call in state.calls.values():
         if call.held and call.issued <= ts:
             life.release(step, call)
@@ -151,8 +151,8 @@ def collect(step: Step, event: ResizingCollected) -> None:
     state.last_called = {name: at for name, at in state.last_called.items() if name in still_held}
     for name, group in state.groups.items():
         # Only a collection that reached the log late leaves calls held, or has a newer draw.
-        held = life.held_by_member(state, name)
-        group.shared = dict(Counter(group.shared) + held - held_before[name]) if held else {}
+        held_on = any(member in still_held for member in group.shared)
+        group.shared = dict(Counter(group.shared) - (held_before - still_held)) if held_on else {}
         group.peak, group.cut_told, group.unknown_since = None, {}, None
         step.cancel("group", name)
         if group.draw.ts > ts:

@@ -7,10 +7,12 @@ from typing import Literal
 from msgspec import Struct, field
 
 from ...schemas.calls import CallReason, CallState, DailyRecord
+from .days import day_of
 from .money import Cents
 from .order import Latest
 
 Alarm = Literal["overdue", "close", "resize", "group", "account", "forget"]
+_DAYS_KEPT = 5
 
 
 class Membership(Struct):
@@ -53,6 +55,12 @@ class Group(Struct):
     @property
     def draw(self) -> Draw:
         return self.draws[-1]
+
+    def stand(self, draw: Draw) -> None:
+        """Makes `draw` the latest."""
+        day = day_of(draw.ts)
+        earlier = [each for each in self.draws if day_of(each.ts) < day]
+        self.draws = [*earlier[1 - _DAYS_KEPT :], draw]
 
 
 class Shortfall(Struct, frozen=True):
@@ -151,7 +159,9 @@ class OpenDay(Struct):
     closes: dict[str, Close] = {}
     expected: list[str] = []  # the groups that should send a close
     waited: bool = False
+    minor_systemic: Cents | None = None  # of `closes`, once worked out
     reported: DailyRecord | None = None
+    revised_at: dt.datetime | None = None
 
 
 class RecordedDay(Struct, frozen=True):
