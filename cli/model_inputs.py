@@ -32,10 +32,6 @@ Rates = Annotated[
     list[Path] | None,
     Option("--rates", metavar="FILE", help="Daily Treasury par curves. Repeat to join files."),
 ]
-Map = Annotated[
-    list[str] | None,
-    Option("--map", metavar="NAME=VALUE", help="How to read the files, as in close=Last."),
-]
 Seed = Annotated[
     int,
     Option(
@@ -98,9 +94,12 @@ def read_model_inputs(
 
 
 def parse_date(option: str, text: str | None) -> date | None:
+    from ..core.calendar import NEW_YORK
+    from ..files.dates import parse_as_of
+
     try:
-        return None if text is None else date.fromisoformat(text)
-    except ValueError:
+        return None if text is None else parse_as_of(text).astimezone(NEW_YORK).date()
+    except Unusable:
         raise Unusable(f"{option} {text}: expected a date such as 2020-03-20") from None
 
 

@@ -6,8 +6,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ..model_inputs import HISTORY_HELP, Implied, Map, Rates, Seed, parse_date, read_model_inputs
-from ..options import ConfigFile
+from ..model_inputs import HISTORY_HELP, Implied, Rates, Seed, parse_date, read_model_inputs
+from ..options import ConfigFile, Map
 
 
 def command(
@@ -29,7 +29,7 @@ def command(
             "are brought up to date; otherwise everything is refitted.",
         ),
     ] = None,
-    hints: Map = None,
+    mapping: Map = None,
     config: ConfigFile = None,
 ) -> None:
     """Build a scenario set from daily history."""
@@ -41,7 +41,7 @@ def command(
     day = parse_date("--as-of", as_of)
     check_writable(output)
     earlier = None if previous is None else read_scenario_set(previous)
-    inputs = read_model_inputs(histories, implied, rates, parse_hints(hints))
+    inputs = read_model_inputs(histories, implied, rates, parse_hints(mapping))
 
     from ...core.scenarios.calibration import calibrate  # seconds to import, so after the checks
     from ..views.progress_bar import progress_bar
@@ -60,7 +60,8 @@ def command(
             progress=progress,
         )
     write_scenario_set(scenarios, output)
-    notes = flags(scenarios)
+    logged = {f"{one.symbol}: {doubt}" for one in inputs.histories for doubt in one.warnings}
+    notes = [note for note in flags(scenarios) if note not in logged]
     if day and scenarios.as_of and (day - scenarios.as_of).days > settings.stale_days:
         notes.insert(0, f"the history ends on {scenarios.as_of}, well before --as-of {day}")
     for note in notes:

@@ -1,5 +1,6 @@
 """The monthly refit: every factor's model, joined by the copula into scenarios."""
 
+import re
 from collections.abc import Callable
 from datetime import date
 from hashlib import sha256
@@ -107,6 +108,7 @@ class _Builder:
             kind=name.kind, fit=price.fit, beta=beta, equity=name.equity
         )
         self._flag_if_stale(name.symbol, "its history", window.last_day)
+        self._flag_doubts(name.symbol, window.dates[0].item())
         self._add_pivots(price)
 
     def add_scale_factors(self) -> None:
@@ -224,6 +226,13 @@ class _Builder:
 
     def _store(self, column: str, simulated: Floats, stressed: Floats) -> None:
         self._columns[column] = np.concatenate([simulated, stressed]).astype(np.float32)
+
+    def _flag_doubts(self, symbol: str, first_day: date) -> None:
+        """The reader's doubts, such as an unadjusted split, but not those about other years."""
+        for doubt in self._sources.histories[symbol].warnings:
+            day = re.search(r"\d{4}-\d\d-\d\d", doubt)
+            if day is None or str(first_day) <= day[0] <= str(self._as_of):
+                self._flag(symbol, doubt)
 
     def _flag_if_stale(self, symbol: str, what: str, last_day: date) -> None:
         if (self._as_of - last_day).days > self._settings.stale_days:

@@ -1,0 +1,136 @@
+from datetime import date
+
+import numpy as np
+import pytest
+from msgspec.structs import replace
+
+from marginwatch.core.history import History
+from marginwatch.core.scenarios.calibration import calibrate
+from marginwatch.core.scenarios.garch import assumed_fit
+from marginwatch.core.scenarios.record import Proxy
+from marginwatch.core.scenarios.scale_factors import scale_factor
+from marginwatch.core.scenarios.scenario_set import ScenarioSet
+from marginwatch.schemas.config.scenarios import ScenarioSettings
+from marginwatch.schemas.errors import Unusable
+from tests.simulated_markets import flat_curves, history, quick_settings, shocks
+
+SETTINGS = quick_settings()
+REFIT = date(2019, 11, 29)  # November's last close; the histories run ten days further
+
+
+def swings(*stretches):
+    return np.concatenate([np.resize([size, -size], days) for size, days in stretches])
+
+
+CALMED = history("SPX", swings((0.02, 500), (0.01, 500)))
+SHAKEN = history("SPX", swings((0.01, 999), (-0.1, 1)))
+STOCK = history("ABC", swings((0.015, 1000)))
+
+
+def scale(scenarios, symbol):
+    return scenarios.record.factors[symbol].scale
+
+
+@pytest.mark.parametrize(
+    ("today", "long_run", "expected"), [(0.1, 0.16, 1.6), (0.3, 0.16, 3.0), (0.05, 0.08, 1.0)]
+)
+def test_the_rule(today, long_run, expected):
+    proxy = Proxy(
+        last_day=REFIT,
+        forecast_variance=today**2,
+        long_run_variance=long_run**2,
+        long_run_start=REFIT,
+        long_run_days=1,
+    )
+    assert scale_factor(assumed_fit(0.1, 0, SETTINGS), proxy) == pytest.approx(expected)
+
+
+def test_a_calm_proxy_lifts_its_products_to_the_long_run():
+    scaled = calibrate([CALMED, STOCK], SETTINGS)
+    plain = calibrate([CALMED, STOCK], replace(SETTINGS, scale_factors=False))
+    factor = ((0.02**2 + 0.01**2) / 2) ** 0.5 / 0.01
+    assert scaled.returns("ABC")[:-4] == pytest.approx(factor * plain.returns("ABC")[:-4])
+    assert scaled.returns("ABC")[-4:] == pytest.approx(plain.returns("ABC")[-4:])
+
+
+def test_the_long_run_starts_on_the_proxys_date():
+    starts = {"SPX": CALMED.dates[-600].item()}
+    scenarios = calibrate([CALMED], replace(SETTINGS, long_run_starts=starts))
+    assert scale(scenarios, "SPX") == pytest.approx(((100 * 4 + 500) / 600) ** 0.5)
+
+
+def test_products_map_to_the_five_proxies():
+    mapped = {"IWM": "RUT", "DIA": "DJI", "QQQ": "NDX", "OEF": "OEX", "NQ=F": "NDX", "VTWO": "RUT"}
+    expected = {index: index for index in ("SPX", "RUT", "DJI", "NDX", "OEX")} | mapped
+    expected |= {"ABC": "SPX", "COMP": "SPX", "VIX": None}
+    histories = [history(name, shocks(seed, 100) / 100) for seed, name in enumerate(expected)]
+    factors = calibrate(histories, replace(SETTINGS, proxies={"VTWO": "RUT"})).record.factors
+    assert {name: factor.proxy for name, factor in factors.items()} == expected
+
+
+@pytest.mark.parametrize(
+    ("names", "proxy"), [("QQQ SPX", "QQQ"), ("ABC SPY", "SPY"), ("ABC XYZ", "ABC")]
+)
+def test_a_proxy_with_no_history_has_a_stand_in(names, proxy):
+    histories = [history(name, shocks(1, 100) / 100) for name in names.split()]
+    assert calibrate(histories, SETTINGS).record.factors[names[:3]].proxy == proxy
+
+
+def test_a_rescale_reacts_with_no_refit():
+    monthly = calibrate([SHAKEN, STOCK], SETTINGS, as_of=REFIT)
+    recent = History("SPX", SHAKEN.dates[-11:], SHAKEN.closes[-11:])
+    daily = calibrate([recent], SETTINGS, previous=monthly)
+    assert (daily.as_of, daily.record.refit.day) == (date(2019, 12, 13), REFIT)
+    # The variance was 1e-4, and a 10% fall makes it 0.03e-4 + 0.08 × 0.01 + 0.89e-4.
+    assert daily.returns("ABC")[:-4] == pytest.approx(8.92**0.5 * monthly.returns("ABC")[:-4])
+
+
+def test_a_rescale_does_not_depend_on_the_days_between():
+    curve = flat_curves(0.03 + np.cumsum(shocks(2)) / 5000)
+    inputs = {"histories": [SHAKEN, STOCK], "settings": SETTINGS, "curve": curve}
+    monthly = calibrate(**inputs, as_of=REFIT)
+    between = calibrate(**inputs, as_of=date(2019, 12, 5), previous=monthly)
+    assert calibrate(**inputs, previous=between).id == calibrate(**inputs, previous=monthly).id
+    assert calibrate(**inputs, as_of=REFIT, previous=between).id == monthly.id
+
+
+def test_a_months_last_close_brings_a_refit():
+    october = calibrate([SHAKEN], SETTINGS, as_of=date(2019, 10, 31))
+    refits = [
+        calibrate([SHAKEN], SETTINGS, as_of=day, previous=october).record.refit.day
+        for day in (date(2019, 11, 27), REFIT)
+    ]
+    assert refits == [date(2019, 10, 31), REFIT]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{"histories": [SHAKEN, STOCK]}, {"seed": 5}, {"settings": replace(SETTINGS, count=500)}],
+)
+def test_new_names_or_settings_bring_a_refit(change):
+    inputs = {"histories": [SHAKEN], "settings": SETTINGS}
+    monthly = calibrate(**inputs, as_of=REFIT)
+    assert calibrate(**inputs | change, previous=monthly).record.refit.day == date(2019, 12, 13)
+
+
+def test_what_a_rescale_refuses():
+    monthly = calibrate([SHAKEN, STOCK], SETTINGS, as_of=REFIT)
+    too_recent = History("SPX", SHAKEN.dates[-3:], SHAKEN.closes[-3:])
+    for histories, options, message in [
+        ([too_recent], {}, "closes of SPX from 2019-11-29"),
+        ([STOCK], {}, "follows SPX"),
+        ([SHAKEN], {"as_of": date(2019, 11, 1)}, "fitted on 2019-11-29"),
+        ([SHAKEN], {"seed": 1}, "no history for ABC"),
+        ([SHAKEN], {"previous": ScenarioSet.from_columns({"SPX": [0]})}, "not written by"),
+    ]:
+        with pytest.raises(Unusable, match=message):
+            calibrate(histories, SETTINGS, **{"previous": monthly} | options)
+
+
+def test_real_history_in_calm_2017_and_in_march_2020(real_history):
+    spx, settings = [real_history["SPX"]], ScenarioSettings()
+    assert scale(calibrate(spx, settings, as_of=date(2017, 12, 29)), "SPX") > 1.4
+    february = calibrate(spx, settings, as_of=date(2020, 2, 28))
+    march = calibrate(spx, settings, as_of=date(2020, 3, 16), previous=february)
+    assert march.record.refit.day == date(2020, 2, 28)
+    assert scale(february, "SPX") == 1 and scale(march, "SPX") > 2
