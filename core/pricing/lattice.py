@@ -1,0 +1,99 @@
+"""Early exercise around cash dividends, on a trinomial lattice.
+
+The model is the escrowed one: the spot less the present value of the dividends before expiry is
+lognormal. The lattice gives only the premium, American less European on the same nodes, so most
+of its error cancels. One pass gives the premium at every spot.
+"""
+
+import math
+
+import numpy as np
+
+from ..arrays import Floats
+from ..compiled import kernel, vector_kernel
+from .formulas import cubic_weights
+
+_STEPS = 192
+_REACH = 48  # nodes on each side of the strike: six standard deviations
+NODES = 2 * _REACH + 1
+
+
+@kernel
+def escrow(dividends: Floats, start: float, end: float, rate: float) -> float:
+    """The value at `start` of what goes ex up to `end`. Rows are (time in years, amount)."""
+    total = 0.0
+    for row in range(len(dividends)):
+        if start < dividends[row, 0] <= end:
+            total += dividends[row, 1] * math.exp(-rate * (dividends[row, 0] - start))
+    return total
+
+
+@vector_kernel
+def _step_back(values: Floats, earlier: Floats, discount: float, ratio: float) -> None:
+    side, middle = discount / 6, discount * 2 / 3
+    for node in range(NODES - 2):
+        earlier[node + 1] = side * (values[node] + values[node + 2]) + middle * values[node + 1]
+    # Far from the strike the value is a straight line in the spot.
+    earlier[0] = earlier[1] + (earlier[1] - earlier[2]) / ratio
+    earlier[-1] = earlier[-2] + (earlier[-2] - earlier[-3]) * ratio
+
+
+@vector_kernel
+def dividend_premiums(
+    premiums: Floats,
+    sign: float,
+    strike: float,
+    volatility: float,
+    start: float,
+    years: float,
+    rate: float,
+    carry: float,
+    dividends: Floats,
+) -> None:
+    """Fills `premiums` at NODES escrowed spots; read it with `premium_at`."""
+    step = years / _STEPS
+    ratio = math.exp(volatility * math.sqrt(3 * step))
+    discount = math.exp(-rate * step)
+    shrink = math.exp(-(carry - volatility**2 / 2) * step)
+    work = np.empty((5, NODES))
+    spots, american, european, american_before, european_before = (
+        work[0], work[1], work[2], work[3], work[4],
+    )  # fmt: skip
+    spot = strike / ratio**_REACH
+    for node in range(NODES):
+        spots[node] = spot
+        american[node] = european[node] = max(sign * (spot - strike), 0.0)
+        spot *= ratio
+    drift = 1.0
+    for steps_left in range(_STEPS - 1, -1, -1):
+        _step_back(american, american_before, discount, ratio)
+        _step_back(european, european_before, discount, ratio)
+        drift *= shrink
+        cash = escrow(dividends, start + steps_left * step, start + years, rate) - strike
+        for node in range(NODES):
+            american[node] = max(american_before[node], sign * (spots[node] * drift + cash))
+            european[node] = european_before[node]
+    for node in range(NODES):
+        premiums[node] = american[node] - european[node]
+
+
+@kernel
+def premium_at(
+    premiums: Floats, log_moneyness: float, volatility: float, years: float, carry: float
+) -> float:
+    """The premium where ln(escrowed spot / strike) is `log_moneyness`."""
+    gap = volatility * math.sqrt(3 * years / _STEPS)
+    place = _REACH + (log_moneyness + (carry - volatility**2 / 2) * years) / gap
+    if place < 1 or place > NODES - 2:
+        edge, inward = (1, 1) if place < 1 else (NODES - 2, -1)
+        reach = math.expm1((place - edge) * gap) / math.expm1(inward * gap)
+        return max(premiums[edge] + reach * (premiums[edge + inward] - premiums[edge]), 0.0)
+    node = min(int(place), NODES - 3)
+    a, b, c, d = cubic_weights(place - node)
+    return max(
+        a * premiums[node - 1]
+        + b * premiums[node]
+        + c * premiums[node + 1]
+        + d * premiums[node + 2],
+        0.0,
+    )

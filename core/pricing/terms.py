@@ -1,0 +1,71 @@
+"""The records that the pricing kernels take: a series, and its expiry's terms at one moment."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from .boundary import TABLE_SHAPE, boundary_table
+
+Records = Any  # an array of one of the dtypes below, or one element of it
+
+SERIES = np.dtype(
+    [
+        ("sign", "f8"),  # +1 for a call, -1 for a put
+        ("strike", "f8"),  # for one unit of the underlying
+        ("units", "f8"),  # of the underlying in a contract
+        ("volatility", "f8"),  # NaN while unknown
+        ("model", "i4"),
+        ("expiry", "i4"),  # its row in an array of TERMS
+        ("physical", "?"),  # delivers the underlying, not cash
+    ],
+    align=True,
+)
+
+TERMS = np.dtype(
+    [
+        ("start", "f8"),  # the moment, in years since the epoch
+        ("years", "f8"),  # from then to expiry
+        ("rate", "f8"),
+        ("carry", "f8"),  # forward = basis × (spot − escrowed dividends) × exp(carry × years)
+        ("basis", "f8"),  # 1, but for the VIX, whose forwards owe nothing to carry
+        ("funded", "?"),  # the carry rises with the rate, as a stock's does and a future's does not
+        ("american", "?"),
+        ("tables", "i4", (2,)),  # exercise boundaries for (puts, calls); -1 if never exercised
+    ],
+    align=True,
+)
+
+RATE_BUMP = 2e-5  # in rate × years, for an American option's rho
+NO_TABLES = np.empty((0, *TABLE_SHAPE))
+_GRAIN = 1 / 400
+
+
+def _coarsely(value: float) -> float:
+    """Within 0.125%, so that one boundary table lasts through many ticks."""
+    if abs(value) < 1e-9:
+        return 0.0
+    return math.copysign(math.exp(round(math.log(abs(value)) / _GRAIN) * _GRAIN), value)
+
+
+def attach_boundaries(terms: Records, rate_bump: float = 0.0) -> Floats:
+    """The stack of boundary tables that `terms` need. Sets their `tables` to point into it.
+
+    With `rate_bump`, both the terms and the tables move by exactly that much in rate × years.
+    """
+    terms["tables"] = -1
+    places: dict[tuple[float, float], int] = {}
+    for row in np.flatnonzero(terms["american"] & (terms["years"] > 0)).tolist():
+        _, years, rate, carry, _, funded, *_ = terms[row].item()
+        interest = _coarsely(rate * years) + rate_bump
+        income = _coarsely((rate - carry) * years) + (0.0 if funded else rate_bump)
+        terms["tables"][row] = [
+            places.setdefault(key, len(places)) if key[0] > 0 else -1
+            for key in ((interest, income), (income, interest))
+        ]
+    if rate_bump:
+        bump = rate_bump / np.maximum(terms["years"], 1e-9)
+        terms["rate"] += bump
+        terms["carry"] += bump * terms["funded"]
+    return np.array([boundary_table(*key) for key in places]) if places else NO_TABLES
