@@ -4,14 +4,19 @@ from msgspec import field
 
 from .fund import FundSettings
 from .http import HttpSettings
-from .margin import MarginSettings
+from .liquidation import LiquidationSettings
+from .margin import DrawSettings, MarginSettings
 from .scenarios import ScenarioSettings
 from .section import Section
+from .span import SpanSettings
 from .stream import StreamSettings
 
 
 class Config(Section, frozen=True, kw_only=True):
     margin: MarginSettings = field(default_factory=MarginSettings)
+    liquidation: LiquidationSettings = field(default_factory=LiquidationSettings)
+    span: SpanSettings = field(default_factory=SpanSettings)
+    draw: DrawSettings = field(default_factory=DrawSettings)
     scenarios: ScenarioSettings = field(default_factory=ScenarioSettings)
     fund: FundSettings = field(default_factory=FundSettings)
     stream: StreamSettings = field(default_factory=StreamSettings)

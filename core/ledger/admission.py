@@ -1,0 +1,131 @@
+"""An event's way into the ledger: checked against what is listed, and stamped with prices.
+
+A book must be a function of its ledger alone, so any price that a life event needs is written
+into the event here, once.
+"""
+
+from datetime import timedelta
+
+from msgspec.structs import replace
+
+from ...schemas.errors import Unusable
+from ...schemas.ledger import (
+    Collateral,
+    Exercise,
+    LedgerEvent,
+    Positions,
+    Release,
+    StockLoan,
+    Trade,
+)
+from ...schemas.operations import DayClose
+from ...schemas.prices import Settlement
+from ..calendar import add_business_days, session_moment
+from ..market.checks import check_level, check_market_event
+from ..market.contracts import Series
+from ..market.market import Market
+from ..market.reference import Reference
+
+_MOST_CONTRACTS = 1e9
+_LONGEST_GAP = timedelta(days=14)
+
+
+def admit(event: LedgerEvent, market: Market) -> LedgerEvent:
+    """The event as the ledger should record it. Raises `Unusable`. Admitting twice is harmless."""
+    reference = market.reference
+    kind = reference.account(event.account).kind
+    match event:
+        case Trade():
+            _check_size(event.symbol, event.quantity, reference)
+            contract = reference.contract(event.symbol)
+            if not isinstance(contract, Series):
+                check_level(event.price, contract)
+            elif event.price < 0:
+                raise Unusable(f"{event.symbol} cannot trade at a negative premium")
+        case Exercise():
+            return _stamp_exercise(event, market)
+        case Positions():
+            return _stamp_positions(event, market)
+        case Release():
+            if kind != "customer" or not isinstance(reference.contract(event.symbol), Series):
+                raise Unusable("only a customer account's options are segregated and released")
+        case Collateral():
+            for security in event.securities:
+                if isinstance(reference.contract(security.symbol), Series):
+                    raise Unusable(f"an option, {security.symbol}, cannot be collateral")
+        case StockLoan():
+            contract = reference.contract(event.symbol)
+            if isinstance(contract, Series) or contract.kind not in ("stock", "etf"):
+                raise Unusable(f"{event.symbol} is not a stock or an ETF, so it cannot be lent")
+    return event
+
+
+def _check_size(symbol: str, quantity: float, reference: Reference) -> None:
+    contract = reference.contract(symbol)
+    listed = isinstance(contract, Series) or contract.kind == "future"
+    if listed and abs(quantity) > _MOST_CONTRACTS:
+        raise Unusable(f"{quantity:g} contracts of {symbol} is past the limit of 1,000,000,000")
+
+
+def _stamp_exercise(event: Exercise, market: Market) -> Exercise:
+    series = market.reference.contract(event.symbol)
+    if not isinstance(series, Series):
+        raise Unusable(f"{event.symbol} is not an option")
+    if not series.american and event.ts.timestamp() < session_moment(series.expiry, "am"):
+        raise Unusable(f"{event.symbol} is European and cannot be exercised before its expiry")
+    if series.physical or event.underlying_price is not None:
+        return event
+    spot = market.spot(series.underlying)
+    price = spot.price if spot else None
+    if event.ts.timestamp() >= series.expires:
+        price = market.fixing(series.underlying, series.expiry, series.session)
+    if price is None:
+        raise Unusable(f"{event.symbol} settles in cash, and {series.underlying} has no price")
+    return replace(event, underlying_price=price)
+
+
+def _stamp_positions(event: Positions, market: Market) -> Positions:
+    positions = []
+    for position in event.positions:
+        _check_size(position.symbol, position.quantity, market.reference)
+        contract = market.reference.contract(position.symbol)
+        is_future = not isinstance(contract, Series) and contract.kind == "future"
+        if is_future and position.settlement_price is None:
+            position = replace(position, settlement_price=market.mark(position.symbol))
+        positions.append(position)
+    return replace(event, positions=positions)
+
+
+def admit_close(event: DayClose, market: Market) -> DayClose:
+    """The close, with a price for every session since the last one. Raises `Unusable`."""
+    check_market_event(event, market.reference)
+    since = max(market.last_close or add_business_days(event.date, -3), event.date - _LONGEST_GAP)
+    days = [event.date - timedelta(days=back) for back in range(max((event.date - since).days, 1))]
+    given = {(one.symbol, one.date, one.session) for one in event.settlements}
+    settlements = list(event.settlements)
+    for symbol in market.priced():
+        spot = market.spot(symbol)
+        is_future = market.reference.instrument(symbol).kind == "future"
+        for day in days:
+            for session in ("am", "pm"):
+                price = market.fixing(symbol, day, session)
+                if (
+                    is_future
+                    and (day, session) == (event.date, "pm")
+                    and not market.is_settled(symbol, day, session)
+                    and spot is not None
+                    and spot.time <= event.ts.timestamp()
+                ):
+                    price = spot.price  # futures trade on after the stock market's close
+                if price is not None and (symbol, day, session) not in given:
+                    settlements.append(
+                        Settlement(
+                            ts=event.ts,
+                            symbol=symbol,
+                            date=day,
+                            session=session,
+                            price=price,
+                            provisional=True,
+                        )
+                    )
+    return replace(event, settlements=settlements)

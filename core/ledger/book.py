@@ -1,0 +1,308 @@
+"""One account's book: its events put in order of event time, whatever order they came in.
+
+Most events are trades later than everything else, and apply at once. Any other order of arrival
+folds the journal again from the base, which is the book as of a few closes ago.
+"""
+
+from datetime import UTC, datetime
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from ...schemas.errors import Unusable
+from ...schemas.ledger import (
+    Collateral,
+    Exercise,
+    LedgerEvent,
+    Positions,
+    Release,
+    StockLoan,
+    Trade,
+    TradeCancel,
+)
+from ...schemas.operations import DayClose
+from ...schemas.reference import Split
+from ..market.reference import Reference
+from .holdings import Holdings
+
+Entry = Trade | TradeCancel | Exercise | Positions | Release | DayClose
+Order = tuple[float, int]
+
+# Among events of one instant. A snapshot includes the trades of its own instant.
+_RANKS = {Split: 0, Trade: 1, TradeCancel: 2, Exercise: 3, Positions: 4, Release: 5, DayClose: 6}
+_START: Order = (0.0, 0)
+
+
+class BookState(Struct, frozen=True, kw_only=True):
+    """A book as plain data, for a snapshot. The snapshot that holds it carries the version."""
+
+    account: str
+    base: Holdings
+    base_time: float
+    journal: list[Entry]
+    collateral: Collateral | None
+    loans: list[StockLoan]
+
+
+class Book:
+    def __init__(self, account: str, reference: Reference, closes_kept: int) -> None:
+        self.account = account
+        self.collateral: Collateral | None = None
+        self.loans: dict[str, StockLoan] = {}
+        self.changed: set[str] | None = None  # symbols, or None for all; the reader clears it
+        self._reference = reference
+        self._closes_kept = closes_kept
+        self._base, self._base_time = Holdings(), 0.0
+        self._journal: dict[tuple[type, object], Entry] = {}
+        self._holdings: Holdings | None = None  # None until folded
+        self._splits = 0  # how many there were at the last fold
+        self._barrier = self._latest = _START  # the last entry that is no trade; the last of all
+
+    @property
+    def holdings(self) -> Holdings:
+        if self._holdings is None or self._splits != len(self._reference.splits):
+            self._splits = len(self._reference.splits)
+            self._holdings = self._fold(self._timeline())
+            self.changed = None
+        return self._holdings
+
+    def apply(self, event: LedgerEvent | DayClose) -> bool:
+        """Takes an admitted event. Says whether it was news. Raises `Unusable`."""
+        if isinstance(event, Collateral):
+            return self._pledge(event)
+        if isinstance(event, StockLoan):
+            return self._lend(event)
+        key = _key(event)
+        if (known := self._journal.get(key)) is not None and _is_repeat(event, known):
+            return False
+        if event.ts.timestamp() <= self._base_time:
+            if isinstance(event, DayClose):
+                return False
+            since = datetime.fromtimestamp(self._base_time, UTC)
+            raise Unusable(
+                f"too late: the book of {self.account!r} is final up to {since:%F %R} UTC, so "
+                "this may be a repeat; if it is new, send it with today's `ts`"
+            )
+        if isinstance(event, Exercise):
+            self._check_held(event)
+        if isinstance(event, Positions) and not self._supersede(event):
+            return False
+        if isinstance(event, DayClose):
+            event = self._trimmed(event)
+        self._journal[key] = event
+        self._absorb(event, replaces=known is not None)
+        if isinstance(event, DayClose):
+            self._compact()
+        elif isinstance(event, TradeCancel) and (Trade, event.trade_id) not in self._journal:
+            raise Unusable(
+                f"account {self.account!r} has no trade {event.trade_id!r} to cancel; "
+                "should that trade still arrive, it will be cancelled"
+            )
+        return True
+
+    def _absorb(self, event: Entry, *, replaces: bool) -> None:
+        """Updates the holdings in place where the order allows it."""
+        order = self._order(event)
+        if self._holdings is None or self._splits != len(self._reference.splits) or replaces:
+            self._holdings = None
+        elif isinstance(event, Trade | TradeCancel):
+            trade = self._journal.get((Trade, event.trade_id))
+            early_cancel = event is trade and (TradeCancel, event.trade_id) in self._journal
+            if order < self._barrier or early_cancel:
+                self._holdings = None
+            elif isinstance(trade, Trade):
+                symbol = self._step(self._holdings, event)
+                self._latest = max(self._latest, order)
+                if self.changed is not None and symbol:
+                    self.changed.add(symbol)
+        elif order > self._latest:
+            self._step(self._holdings, event)
+            self._barrier = self._latest = order
+            self.changed = None
+        else:
+            self._holdings = None
+
+    def _order(self, event: Entry | Split) -> Order:
+        time = event.ts
+        if isinstance(event, TradeCancel):
+            time = max(time, self._journal.get((Trade, event.trade_id), event).ts)
+        return time.timestamp(), _RANKS[type(event)]
+
+    def _timeline(self) -> list[Entry | Split]:
+        splits = [one for one in self._reference.splits if one.ts.timestamp() > self._base_time]
+        return sorted([*self._journal.values(), *splits], key=self._order)
+
+    def _fold(self, timeline: list[Entry | Split]) -> Holdings:
+        holdings = self._base.copy()
+        self._barrier = self._latest = _START
+        for event in timeline:
+            self._step(holdings, event)
+            self._latest = self._order(event)
+            if not isinstance(event, Trade | TradeCancel):
+                self._barrier = self._latest
+        return holdings
+
+    def _step(self, holdings: Holdings, event: Entry | Split) -> str | None:
+        """Applies one entry. For a trade or a cancel, returns the symbol that it changed."""
+        reference = self._reference
+        match event:
+            case Trade():
+                holdings.trade(event, reference)
+                return event.symbol
+            case TradeCancel():
+                if isinstance(trade := self._journal.get((Trade, event.trade_id)), Trade):
+                    trade = self._restated(trade, event.ts)
+                    holdings.trade(trade, reference, undo=True)
+                    return trade.symbol
+            case Exercise():
+                holdings.exercise(event, reference)
+            case Positions():
+                holdings.replace_all(event)
+            case Release():
+                holdings.release(event)
+            case Split():
+                holdings.split(event, reference)
+            case DayClose():
+                gross = reference.account(self.account).kind == "customer"
+                holdings.close(event, reference, gross=gross)
+        return None
+
+    def _restated(self, trade: Trade, until: datetime) -> Trade:
+        for split in self._reference.splits:
+            if trade.ts < split.ts <= until:
+                symbol, ratio = self._reference.restate(trade.symbol, split)
+                quantity, price = trade.quantity * ratio, trade.price / ratio
+                trade = replace(trade, symbol=symbol, quantity=quantity, price=price)
+        return trade
+
+    def _check_held(self, event: Exercise) -> None:
+        holdings = self.holdings
+        if self._order(event) < self._latest:
+            earlier = [one for one in self._timeline() if self._order(one) <= self._order(event)]
+            holdings, self._holdings = self._fold(earlier), None
+        line = holdings.lines.get(event.symbol)
+        held = line.gross[event.quantity < 0] if line else 0.0
+        if held < abs(event.quantity):
+            side = "long" if event.quantity > 0 else "short"
+            raise Unusable(
+                f"{self.account!r} is {side} {held:g} of {event.symbol}, "
+                f"fewer than the {abs(event.quantity):g} exercised or assigned"
+            )
+
+    def _supersede(self, snapshot: Positions) -> bool:
+        """Keeps only the last snapshot between two closes. Says whether this is it."""
+        entries = self._journal.items()
+        others = [(key, one) for key, one in entries if isinstance(one, Positions | DayClose)]
+        closes = [one.ts for _, one in others if isinstance(one, DayClose)]
+        day = sum(close < snapshot.ts for close in closes)
+        for key, other in others:
+            if isinstance(other, Positions) and sum(close < other.ts for close in closes) == day:
+                if other.ts > snapshot.ts:
+                    return False
+                del self._journal[key]
+                self._holdings = None
+        return True
+
+    def _trimmed(self, close: DayClose) -> DayClose:
+        """A close with only the prices that this book can need."""
+        symbols = set(self.holdings.lines)
+        symbols.update(one.symbol for one in self._journal.values() if isinstance(one, Trade))
+        needed = {self._reference.underlying_of(symbol) for symbol in symbols}
+        return replace(close, settlements=[s for s in close.settlements if s.symbol in needed])
+
+    def _compact(self) -> None:
+        """Folds what is older than the closes kept into the base, so that memory stays bounded."""
+        closes = sorted(one.ts for one in self._journal.values() if isinstance(one, DayClose))
+        if len(closes) <= self._closes_kept:
+            return
+        cut = closes[-self._closes_kept - 1].timestamp()
+        # A trade whose cancel is later than the cut is folded with it at a later close.
+        for event in self._journal.values():
+            if isinstance(event, TradeCancel) and event.ts.timestamp() > cut:
+                trade = self._journal.get((Trade, event.trade_id))
+                if trade is not None and trade.ts.timestamp() <= cut:
+                    return
+        old = [event for event in self._timeline() if self._order(event)[0] <= cut]
+        self._base, self._base_time, self._holdings = self._fold(old), cut, None
+        since = self.collateral.ts.timestamp() if self.collateral else cut
+        self._base.settled = [close for close in self._base.settled if close[0] >= min(since, cut)]
+        self.loans = {
+            name: loan
+            for name, loan in self.loans.items()
+            if loan.quantity or loan.cash or loan.ts.timestamp() > cut
+        }
+        for event in old:
+            if not isinstance(event, Split):
+                del self._journal[_key(event)]
+
+    def _pledge(self, event: Collateral) -> bool:
+        known = self.collateral
+        if known is not None and (event.ts < known.ts or event == known):
+            return False
+        self.collateral = event
+        if self.changed is not None:
+            self.changed.update(one.symbol for one in event.securities)
+            self.changed.update(one.symbol for one in (known.securities if known else ()))
+        return True
+
+    def _lend(self, event: StockLoan) -> bool:
+        known = self.loans.get(event.loan_id)
+        if known is not None and (event.ts < known.ts or event == known):
+            return False
+        self.loans[event.loan_id] = event
+        if self.changed is not None:
+            self.changed.update((event.symbol, (known or event).symbol))
+        return True
+
+    def has_closed(self, close: DayClose) -> bool:
+        return _key(close) in self._journal or close.ts.timestamp() <= self._base_time
+
+    def copy(self) -> "Book":
+        return Book.restore(self.state(), self._reference, self._closes_kept)
+
+    def state(self) -> BookState:
+        return BookState(
+            account=self.account,
+            base=self._base,
+            base_time=self._base_time,
+            journal=list(self._journal.values()),
+            collateral=self.collateral,
+            loans=list(self.loans.values()),
+        )
+
+    @classmethod
+    def restore(cls, state: BookState, reference: Reference, closes_kept: int) -> "Book":
+        book = cls(state.account, reference, closes_kept)
+        book._base, book._base_time = state.base, state.base_time
+        book._journal = {_key(event): event for event in state.journal}
+        book.collateral = state.collateral
+        book.loans = {loan.loan_id: loan for loan in state.loans}
+        return book
+
+
+def _key(event: Entry) -> tuple[type, object]:
+    match event:
+        case Trade() | TradeCancel():
+            return type(event), event.trade_id
+        case Exercise():
+            return Exercise, event.exercise_id
+        case Positions():
+            return Positions, event.ts
+        case Release():
+            return Release, (event.symbol, event.ts)
+        case DayClose():
+            return DayClose, event.date
+
+
+def _is_repeat(event: Entry, known: Entry) -> bool:
+    """A resend may carry a new `ts` or new stamps. One id with two contents is refused."""
+    if isinstance(event, Positions | Release):
+        return event == known
+    if isinstance(event, Trade | Exercise) and isinstance(known, Trade | Exercise):
+        same = (event.symbol, event.quantity) == (known.symbol, known.quantity)
+        if not same or (isinstance(event, Trade) and replace(event, ts=known.ts) != known):
+            raise Unusable(
+                f"id {_key(event)[1]!r} was already used in account {event.account!r}, "
+                f"for {known.quantity:g} of {known.symbol} on other terms"
+            )
+    return True

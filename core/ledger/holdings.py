@@ -1,0 +1,184 @@
+"""What an account holds at one moment, and what each life event does to it."""
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from ...schemas.ledger import Exercise, Positions, Release, Trade
+from ...schemas.operations import DayClose
+from ...schemas.reference import Split
+from ..calendar import session_moment
+from ..market.contracts import EXERCISE_THRESHOLD, Series
+from ..market.reference import Reference
+
+_DUST = 1e-9
+
+
+class Line(Struct, array_like=True, gc=False):
+    """One symbol. `long` and `short` are plain sums, so trades add up in any order."""
+
+    long: float = 0.0
+    short: float = 0.0
+    released: float = 0.0
+    cost: float = 0.0  # Σ quantity × price of the trades since the last close
+    traded: float = 0.0  # Σ quantity of the same
+    mark: float | None = None  # a future's last settlement price
+
+    @property
+    def net(self) -> float:
+        net = self.long - self.short
+        return net if abs(net) > _DUST else 0.0
+
+    @property
+    def gross(self) -> tuple[float, float]:
+        """Longs and shorts. Closing more than was open leaves the opposite position."""
+        return (
+            max(self.long, 0.0) + max(-self.short, 0.0),
+            max(self.short, 0.0) + max(-self.long, 0.0),
+        )
+
+    def variation(self, price: float, mark: float) -> float:
+        """What a future has gained since the last close, in points."""
+        return self.net * price - self.cost - (self.net - self.traded) * mark
+
+
+class Holdings(Struct, kw_only=True):
+    lines: dict[str, Line] = {}
+    volume: float = 0.0  # option and futures contracts traded since the last close
+    settled: list[tuple[float, float]] = []  # the time of a close, and what it paid the member
+
+    def copy(self) -> "Holdings":
+        lines = {symbol: replace(line) for symbol, line in self.lines.items()}
+        return replace(self, lines=lines, settled=list(self.settled))
+
+    def line(self, symbol: str) -> Line:
+        line = self.lines.get(symbol)
+        if line is None:
+            line = self.lines[symbol] = Line()
+        return line
+
+    def open_interest(self, reference: Reference, *, gross: bool) -> float:
+        """Option and futures contracts held."""
+        return sum(
+            sum(line.gross) if gross else abs(line.net)
+            for symbol, line in self.lines.items()
+            if _is_listed(symbol, reference)
+        )
+
+    def _move(self, symbol: str, quantity: float, price: float, *, longs: bool) -> None:
+        line = self.line(symbol)
+        if longs:
+            line.long += quantity
+        else:
+            line.short -= quantity
+        line.cost += quantity * price
+        line.traded += quantity
+
+    def trade(self, trade: Trade, reference: Reference, *, undo: bool = False) -> None:
+        longs = (trade.quantity > 0) != (trade.position_effect == "close")
+        direction = -1 if undo else 1
+        self._move(trade.symbol, direction * trade.quantity, trade.price, longs=longs)
+        if _is_listed(trade.symbol, reference):
+            self.volume += direction * abs(trade.quantity)
+
+    def replace_all(self, snapshot: Positions) -> None:
+        """Positions are restated; the premium of earlier trades is still to be settled."""
+        for line in self.lines.values():
+            line.long = line.short = line.released = 0.0
+        for position in snapshot.positions:
+            line = self.line(position.symbol)
+            line.long += max(position.quantity, 0.0)
+            line.short += max(-position.quantity, 0.0)
+            line.released += position.released
+            if position.settlement_price is not None:
+                line.mark = position.settlement_price
+        self._sweep()
+
+    def release(self, release: Release) -> None:
+        self.line(release.symbol).released = release.quantity
+
+    def exercise(self, event: Exercise, reference: Reference) -> None:
+        series = reference.contract(event.symbol)
+        assert isinstance(series, Series), "only an option's exercise is admitted"
+        proceeds = 0.0
+        if series.physical:
+            self._deliver(series, event.quantity, reference)
+        elif event.underlying_price is not None:
+            proceeds = series.payoff(event.underlying_price) * series.units / series.multiplier
+        self._move(event.symbol, -event.quantity, proceeds, longs=event.quantity > 0)
+
+    def _deliver(self, series: Series, contracts: float, reference: Reference) -> None:
+        quantity = contracts * series.sign * series.units / reference.multiplier(series.underlying)
+        self._move(series.underlying, quantity, series.strike, longs=quantity > 0)
+
+    def split(self, split: Split, reference: Reference) -> None:
+        before, self.lines = self.lines, {}
+        for symbol, old in before.items():
+            symbol, ratio = reference.restate(symbol, split)
+            line = self.line(symbol)
+            line.long += old.long * ratio
+            line.short += old.short * ratio
+            line.released += old.released * ratio
+            line.traded += old.traded * ratio
+            line.cost += old.cost
+            line.mark = old.mark
+
+    def close(self, close: DayClose, reference: Reference, *, gross: bool) -> None:
+        """Settles premium, then expiries, then futures. What has no price waits for the next."""
+        prices = {(one.symbol, one.date, one.session): one.price for one in close.settlements}
+        end = session_moment(close.date, "pm")
+        paid = 0.0
+        for symbol, line in self.lines.items():
+            if not _is_future(symbol, reference):
+                paid -= line.cost * reference.multiplier(symbol)
+                line.cost = line.traded = 0.0
+
+        for symbol, line in list(self.lines.items()):
+            series = reference.contract(symbol)
+            if isinstance(series, Series) and series.expires <= end:
+                price = prices.get((series.underlying, series.expiry, series.session))
+                if price is None:
+                    continue
+                del self.lines[symbol]
+                if not series.physical:
+                    paid += line.net * series.units * series.payoff(price)
+                elif series.payoff(price) >= EXERCISE_THRESHOLD:
+                    # Shares are paid for a day later, so their cash stays unsettled until then.
+                    self._deliver(series, line.net, reference)
+
+        for symbol, line in self.lines.items():
+            if _is_future(symbol, reference):
+                future = reference.instrument(symbol)
+                last_day = min(future.expiry or close.date, close.date)
+                expired = last_day == future.expiry
+                price = prices.get((symbol, last_day, future.settlement if expired else "pm"))
+                if price is not None:
+                    mark = price if line.mark is None else line.mark
+                    paid += line.variation(price, mark) * reference.multiplier(symbol)
+                    line.cost, line.traded, line.mark = 0.0, 0.0, price
+                    if expired:
+                        line.long = line.short = 0.0
+            if gross and isinstance(reference.contract(symbol), Series):
+                line.long, line.short = line.gross
+            else:
+                line.long, line.short = max(line.net, 0.0), max(-line.net, 0.0)
+            line.released = min(line.released, line.long)
+        self.volume = 0.0
+        self.settled.append((close.ts.timestamp(), paid))
+        self._sweep()
+
+    def _sweep(self) -> None:
+        self.lines = {
+            symbol: line
+            for symbol, line in self.lines.items()
+            if line.long or line.short or line.cost or line.traded
+        }
+
+
+def _is_listed(symbol: str, reference: Reference) -> bool:
+    contract = reference.contract(symbol)
+    return isinstance(contract, Series) or contract.kind == "future"
+
+
+def _is_future(symbol: str, reference: Reference) -> bool:
+    contract = reference.contract(symbol)
+    return not isinstance(contract, Series) and contract.kind == "future"

@@ -1,0 +1,62 @@
+"""What it costs to hold an underlying until an expiry: rates, yield and cash dividends."""
+
+from dataclasses import dataclass
+from datetime import datetime, time
+
+import numpy as np
+
+from ...schemas.reference import Dividends, Instrument
+from ..arrays import Floats
+from ..calendar import NEW_YORK, YEAR
+from ..pricing.terms import TERMS, Records
+from .curve import Curve
+
+
+@dataclass(frozen=True, slots=True)
+class Carry:
+    instrument: Instrument
+    curve: Curve
+    dividend_yield: float
+    dividends: Floats  # rows of (ex-time in years since the epoch, dollars a share)
+
+    def terms(
+        self,
+        moments: Floats | float,
+        expiries: Floats,
+        american: Floats | bool,
+        parity: Floats | float,
+    ) -> Records:
+        """Terms from each moment to each expiry, both in seconds, without exercise boundaries.
+
+        `parity` is what put-call parity gave, or NaN: the carry, but for the VIX the ratio of
+        the forward to the spot.
+        """
+        terms = np.zeros(len(expiries), TERMS)
+        terms["start"] = moments / YEAR
+        terms["years"] = years = (expiries - moments) / YEAR
+        terms["rate"] = rate = self.curve.zero(years)
+        terms["american"] = american
+        terms["basis"] = 1.0
+        if self.has_own_forwards:
+            terms["basis"] = np.where(np.isnan(parity), 1.0, parity)
+        elif self.instrument.kind != "future":
+            terms["carry"] = np.where(np.isnan(parity), rate - self.dividend_yield, parity)
+            terms["funded"] = True
+        return terms
+
+    @property
+    def has_own_forwards(self) -> bool:
+        """The VIX cannot be held, so no carry ties its forwards to its spot."""
+        return self.instrument.symbol == "VIX"
+
+
+def dividend_rows(schedule: Dividends | None, split_since: float) -> Floats:
+    """A share goes ex at the start of its ex-date, before any price of that day."""
+    rows = [
+        (
+            datetime.combine(dividend.ex_date, time(), NEW_YORK).timestamp() / YEAR,
+            dividend.amount / split_since,
+        )
+        for dividend in (schedule.dividends if schedule else [])
+    ]
+    return np.array(rows, dtype=np.float64).reshape(-1, 2)

@@ -1,0 +1,92 @@
+"""One underlying's ticks: the latest, the recent ones, and each day's opening and closing ones."""
+
+from bisect import bisect_right
+from dataclasses import dataclass
+from datetime import date
+from typing import NamedTuple
+
+from ...schemas.fields import Session
+from ..calendar import new_york_date, session_moment
+
+_RECENT_TICKS = 512  # to find the spot behind a quote that arrives late
+_DAYS_KEPT = 10
+
+
+class Tick(NamedTuple):
+    time: float
+    price: float
+
+
+@dataclass(slots=True)
+class _Day:
+    last: Tick
+    opening: Tick | None = None  # the first from 09:30
+    closing: Tick | None = None  # the last up to 16:00
+
+
+class Tape:
+    def __init__(self, first: Tick) -> None:
+        self.first = first
+        self.last = first
+        self._recent: list[Tick] = []
+        self._days: dict[date, _Day] = {}
+        self.add(first)
+
+    def add(self, tick: Tick) -> bool:
+        """Says whether it is the newest tick. An older one is only remembered."""
+        newest = tick.time >= self.last.time
+        if newest:
+            self.last = tick
+        self._recent.insert(bisect_right(self._recent, tick.time, key=_time), tick)
+        if len(self._recent) > 2 * _RECENT_TICKS:
+            del self._recent[:_RECENT_TICKS]
+
+        today = new_york_date(tick.time)
+        day = self._days.get(today)
+        if day is None:
+            day = self._days[today] = _Day(tick)
+            if len(self._days) > _DAYS_KEPT:
+                del self._days[min(self._days)]
+        if tick.time >= day.last.time:
+            day.last = tick
+        if session_moment(today, "am") <= tick.time and (
+            day.opening is None or tick.time < day.opening.time
+        ):
+            day.opening = tick
+        if tick.time <= session_moment(today, "pm") and (
+            day.closing is None or tick.time >= day.closing.time
+        ):
+            day.closing = tick
+        return newest
+
+    def price_at(self, time: float) -> float:
+        """The last price up to `time`; the nearest after it if there is none."""
+        if time >= self.last.time:
+            return self.last.price
+        place = bisect_right(self._recent, time, key=_time)
+        if place:
+            return self._recent[place - 1].price
+        return min(self.landmarks() + self._recent[:1], key=lambda t: abs(t.time - time)).price
+
+    def fixing(self, on: date, session: Session) -> float | None:
+        """The price that a session's expiries would settle at; None before the tape began."""
+        day = self._days.get(on)
+        if day and (tick := day.opening if session == "am" else day.closing):
+            return tick.price
+        if day:
+            return (day.opening or day.last).price
+        earlier = [other for other in self._days if other < on]
+        return self._days[max(earlier)].last.price if earlier else None
+
+    def landmarks(self) -> list[Tick]:
+        """The few ticks from which a new tape gives the same fixings."""
+        days = self._days.values()
+        ticks = [tick for day in days for tick in (day.opening, day.closing, day.last) if tick]
+        return sorted(dict.fromkeys([self.first, *ticks]), key=_time)
+
+    def ticks(self) -> list[Tick]:
+        return sorted(self.landmarks() + self._recent, key=_time)
+
+
+def _time(tick: Tick) -> float:
+    return tick.time
