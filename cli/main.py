@@ -1,5 +1,6 @@
 """The `marginwatch` command: finds the subcommands, and turns bad input into exit status 2."""
 
+import logging
 import os
 import pkgutil
 import sys
@@ -41,6 +42,7 @@ def _about(
 
 
 def main() -> None:
+    logging.basicConfig(format="marginwatch: %(message)s")
     try:
         app(prog_name="marginwatch")
     except Unusable as error:

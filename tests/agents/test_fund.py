@@ -5,6 +5,7 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import pytest
+
 from marginwatch.agents.fund import FundAgent
 from marginwatch.core.calendar import NEW_YORK, is_business_day
 from marginwatch.schemas.calls import FundIncrease, FundResized, MarginCall, Notice

@@ -4,6 +4,7 @@ from datetime import datetime, timedelta
 
 import msgspec
 import pytest
+
 from marginwatch.core.calendar import NEW_YORK
 from marginwatch.core.fund.fold import ClearingFund
 from marginwatch.core.fund.status import status_of

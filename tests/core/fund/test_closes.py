@@ -4,10 +4,10 @@ from itertools import combinations, permutations
 
 import numpy as np
 import pytest
+
 from marginwatch.core.fund.state import Close
 from marginwatch.core.fund.systemic import minor_systemic_draw
 from marginwatch.schemas.errors import Unusable
-
 from tests.core.fund.fund_log import BN, Log, M, at
 
 CLOSE = "2024-03-05 16:00"

@@ -1,8 +1,8 @@
 """Ordinary calls. The account's risk charge is $10m, and its collateral starts at $10m."""
 
 import pytest
-from marginwatch.schemas.errors import Unusable
 
+from marginwatch.schemas.errors import Unusable
 from tests.core.fund.fund_log import BN, Log, M, at
 
 

@@ -3,8 +3,8 @@
 from datetime import timedelta
 
 import pytest
-from marginwatch.schemas.calls import FundIncrease, Notice
 
+from marginwatch.schemas.calls import FundIncrease, Notice
 from tests.core.fund.fund_log import BN, Log, M, at
 
 PAIR = {"A": 75, "B": 25}

@@ -1,7 +1,6 @@
 """Payments, overdue calls, release, and the committee's decisions."""
 
 from marginwatch.schemas.calls import FundIncrease
-
 from tests.core.fund.fund_log import BN, Log, M, at
 
 

@@ -8,6 +8,7 @@ from functools import cache
 
 import msgspec
 import pytest
+
 from marginwatch.core.calendar import NEW_YORK, is_business_day
 from marginwatch.core.fund.fold import ClearingFund
 from marginwatch.core.fund.state import FundState
@@ -17,7 +18,6 @@ from marginwatch.schemas.config.fund import FundSettings
 from marginwatch.schemas.errors import Unusable
 from marginwatch.schemas.operations import ClockTick
 from marginwatch.schemas.risk import ProjectedDraw
-
 from tests.core.fund.fund_log import BN, Log, M
 
 GROUPS = {"G": "ABC", "H": "DE", "F": "F"}

@@ -3,11 +3,11 @@
 from datetime import date
 
 import pytest
+
 from marginwatch.schemas.calls import FundIncrease, FundResized
 from marginwatch.schemas.config.fund import FundSettings
 from marginwatch.schemas.errors import Unusable
 from marginwatch.schemas.risk import MemberActivity
-
 from tests.core.fund.fund_log import BN, Log, M, at
 
 

@@ -1,0 +1,305 @@
+"""The margin of every account and the draw of every group that one process answers for.
+
+`apply` only records. The work is done by `report`, once for everything that changed since the
+last, so ticks that outrun the machine are conflated and no queue grows.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from datetime import UTC, datetime
+
+import numpy as np
+from msgspec.structs import replace
+
+from ...schemas.config import Config
+from ...schemas.errors import Unusable
+from ...schemas.inquiries import Explanation, WhatIf, WhatIfResult
+from ...schemas.ledger import LedgerEvent
+from ...schemas.operations import DayClose
+from ...schemas.risk import Deficit, GroupClose, MarginUpdate, MemberActivity, ProjectedDraw
+from ..ledger.admission import admit, admit_close
+from ..ledger.book import Book, BookState
+from ..market.checks import MarketEvent
+from ..market.market import Market
+from ..scenarios.scenario_set import ScenarioSet
+from .account import AccountRisk, cents, revalue_all
+from .draw import Margined, projected_draw
+from .explain import explain
+from .factors import Factors
+from .valuations import Valuations
+from .what_if import what_if
+
+Result = MarginUpdate | ProjectedDraw | Deficit
+
+
+class Monitor:
+    """Not thread-safe: one caller at a time, though that may be any thread."""
+
+    def __init__(
+        self, config: Config, scenarios: ScenarioSet, market: Market | None = None
+    ) -> None:
+        self.config = config
+        self.market = market or Market()
+        self.books: dict[str, Book] = {}
+        self._valuations = Valuations(self.market, Factors(scenarios, config.margin), config)
+        self._risks: dict[str, AccountRisk] = {}
+        self._margins: dict[str, MarginUpdate] = {}
+        self._holders: dict[str, set[str]] = defaultdict(set)  # accounts, by underlying
+        self._groups: dict[str, list[str]] = {}
+        self._roster: object = None
+        self._period = 0.0
+        self._outdated: set[str] = set()  # accounts
+        self._pending: dict[str, None] = {}  # groups with something to report, the longest first
+        self._reported: dict[tuple[type, str], MarginUpdate | ProjectedDraw] = {}
+
+    @property
+    def scenarios(self) -> ScenarioSet:
+        return self._valuations.factors.scenarios
+
+    def use_scenarios(self, scenarios: ScenarioSet) -> None:
+        self._start_afresh(Factors(scenarios, self.config.margin))
+
+    # Taking events
+
+    def apply(self, event: MarketEvent | LedgerEvent) -> list[GroupClose]:
+        """Any event, as it comes from a user. Raises `Unusable`."""
+        if isinstance(event, DayClose):
+            return self.close_day(admit_close(event, self.market), self.market.reference.accounts)
+        if isinstance(event, LedgerEvent):
+            self.record(admit(event, self.market))
+        else:
+            self.market.apply(event)
+        return []
+
+    def record(self, event: LedgerEvent) -> bool:
+        """An admitted event. Says whether it was news, and not a repeat. Raises `Unusable`."""
+        book = self.books.get(event.account) or self._open(event.account)
+        self.market.advance(event.ts.timestamp())
+        self._outdated.add(event.account)
+        return book.apply(event)
+
+    def close_day(self, close: DayClose, accounts: Iterable[str]) -> list[GroupClose]:
+        """An admitted close, for some whole groups' accounts. Returns those groups at the close."""
+        self.market.advance(close.ts.timestamp())
+        books = {name: self.books.get(name) for name in accounts}
+        due = [name for name, book in books.items() if not (book and book.has_closed(close))]
+        groups = {self.market.reference.group_of(name) for name in due}
+        # A group that has closed already must not be reported again from its settled books.
+        groups -= {self.market.reference.group_of(name) for name in books.keys() - due}
+        closes = [self._group_close(group, close) for group in sorted(groups)]
+        self.market.apply(close)
+        for name in self.books.keys() & due:
+            self.books[name].apply(close)
+            self._outdated.add(name)
+        return closes
+
+    def adopt(self, state: BookState) -> None:
+        """Takes over a book from a snapshot or from another worker."""
+        self.drop([state.account])
+        closes_kept = self.config.margin.closes_kept
+        self.books[state.account] = Book.restore(state, self.market.reference, closes_kept)
+        self._outdated.add(state.account)
+
+    def drop(self, accounts: Iterable[str]) -> None:
+        for name in accounts:
+            for table in (self.books, self._risks, self._margins):
+                table.pop(name, None)
+            self._reported.pop((MarginUpdate, name), None)
+            self._outdated.discard(name)
+        self._roster = None
+
+    def _open(self, account: str) -> Book:
+        self.market.reference.account(account)
+        self._roster = None
+        self.books[account] = Book(account, self.market.reference, self.config.margin.closes_kept)
+        return self.books[account]
+
+    # Finding what changed
+
+    def _start_afresh(self, factors: Factors) -> None:
+        self._valuations = Valuations(self.market, factors, self.config)
+        self._risks.clear()
+        self._holders.clear()
+        self._outdated.update(self.books)
+
+    def _regroup(self) -> None:
+        reference, before = self.market.reference, self._groups
+        self._groups = defaultdict(list)
+        for name in sorted(self.books):
+            listed, group = reference.account(name), reference.group_of(name)
+            self._groups[group].append(name)
+            known = self._margins.get(name)
+            if known and (known.kind, known.member, known.group) != (
+                listed.kind,
+                listed.member,
+                group,
+            ):
+                self._risks.pop(name, None)
+                self._outdated.add(name)
+        self._groups = dict(self._groups)
+        for group in sorted(before.keys() | self._groups.keys()):
+            if before.get(group) != self._groups.get(group):
+                self._pending[group] = None
+
+    def _notice_changes(self) -> None:
+        market = self.market
+        if self._valuations.edition != market.reference.edition:
+            self._start_afresh(self._valuations.factors)
+        if self._roster != market.reference.roster:
+            self._roster = market.reference.roster
+            self._regroup()
+        valuations = self._valuations.by_symbol
+        if self._period != (period := market.clock // self.config.margin.refresh_seconds):
+            self._period = period
+            market.moved.update(
+                name for name, one in valuations.items() if one.as_of < one.moment()
+            )
+        for symbol in market.moved & valuations.keys():
+            valuations[symbol].outdated = True
+            for name in self._holders[symbol] & self._risks.keys():
+                self._risks[name].outdated.add(symbol)
+                self._outdated.add(name)
+        market.moved.clear()
+        for group in sorted({market.reference.group_of(name) for name in self._outdated}):
+            self._pending.setdefault(group)
+
+    def pending(self) -> list[str]:
+        """The groups with something to report, the one that has waited longest first."""
+        self._notice_changes()
+        return list(self._pending)
+
+    # Working it out
+
+    def _revalue(self, groups: Iterable[str]) -> None:
+        names = [
+            name
+            for group in groups
+            for name in self._groups.get(group, ())
+            if name in self._outdated
+        ]
+        for name in names:
+            if name not in self._risks:
+                self._risks[name] = AccountRisk(self.books[name], self._valuations)
+            risk = self._risks[name]
+            risk.read_book()
+            for symbol in risk.outdated:
+                self._holders[symbol].add(name)
+        margins = revalue_all([self._risks[name] for name in names], self._valuations)
+        self._margins.update(zip(names, margins, strict=True))
+        self._outdated.difference_update(names)
+
+    def _margined(self, group: str) -> dict[str, Margined]:
+        return {
+            name: (self._risks[name], self._margins[name]) for name in self._groups.get(group, ())
+        }
+
+    def _current(self, group: str) -> dict[str, Margined]:
+        self._notice_changes()
+        self._revalue([group])
+        return self._margined(group)
+
+    def _draw(self, group: str) -> tuple[ProjectedDraw, np.ndarray]:
+        now = datetime.fromtimestamp(self.market.clock, UTC)
+        accounts = list(self._margined(group).values())
+        return projected_draw(group, accounts, self.scenarios, self.config.draw, now)
+
+    def report(self, groups: Iterable[str] | None = None) -> list[Result]:
+        """What changed in these groups, or in all, since it was last reported."""
+        self._notice_changes()
+        groups = sorted(self._pending if groups is None else self._pending.keys() & groups)
+        self._revalue(groups)
+        results: list[Result] = []
+        for group in groups:
+            del self._pending[group]
+            for risk, margin in self._margined(group).values():
+                was = self._reported.get((MarginUpdate, margin.account))
+                if self._is_news(margin.account, margin):
+                    results.append(margin)
+                    was_short = isinstance(was, MarginUpdate) and was.excess < 0
+                    if risk.book.collateral and (margin.excess < 0 or was_short or was is None):
+                        results.append(_deficit(margin, risk.book.collateral.ts))
+            if group in self._groups:
+                if self._is_news(group, draw := self._draw(group)[0]):
+                    results.append(draw)
+            elif self._reported.pop((ProjectedDraw, group), None) and not self._exists(group):
+                results.append(self._draw(group)[0])  # of nothing: its accounts are elsewhere now
+        return results
+
+    def _exists(self, group: str) -> bool:
+        return group in map(self.market.reference.group_of, self.market.reference.accounts)
+
+    def _is_news(self, name: str, result: MarginUpdate | ProjectedDraw) -> bool:
+        was = self._reported.get((type(result), name))
+        if was is result or (was is not None and replace(was, ts=result.ts) == result):
+            return False
+        self._reported[type(result), name] = result
+        return True
+
+    def _group_close(self, group: str, close: DayClose) -> GroupClose:
+        reference, accounts = self.market.reference, self._current(group)
+        draw, shortfalls = self._draw(group)
+        activity: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(2))
+        for risk, margin in accounts.values():
+            holdings = risk.book.holdings
+            gross = margin.kind == "customer"
+            activity[margin.member] += (
+                holdings.open_interest(reference, gross=gross),
+                holdings.volume,
+            )
+        short = np.flatnonzero(shortfalls >= 0.005)
+        return GroupClose(
+            ts=close.ts,
+            date=close.date,
+            group=group,
+            groups=sorted(set(map(reference.group_of, reference.accounts))),
+            draw=draw.amount,
+            members={
+                member: MemberActivity(
+                    total_risk=draw.total_risk[member], open_interest=held, volume=traded
+                )
+                for member, (held, traded) in sorted((m, a.tolist()) for m, a in activity.items())
+            },
+            scenario_set=self.scenarios.id,
+            scenario_count=self.scenarios.count,
+            scenarios=short.tolist(),
+            shortfalls=shortfalls[short].round(2).tolist(),
+        )
+
+    # Answering questions; none of them changes what is reported
+
+    def _group_with(self, account: str) -> dict[str, Margined]:
+        group = self._current(self.market.reference.group_of(account))
+        if account in group:
+            return group
+        book = Book(account, self.market.reference, self.config.margin.closes_kept)
+        risk = AccountRisk(book, self._valuations)
+        return group | {account: (risk, revalue_all([risk], self._valuations)[0])}
+
+    def margin(self, account: str) -> MarginUpdate:
+        return self._group_with(account)[account][1]
+
+    def draw(self, group: str) -> ProjectedDraw:
+        if not self._current(group):
+            raise Unusable(f"group {group!r} has no positions here")
+        return self._draw(group)[0]
+
+    def explain(self, account: str) -> Explanation:
+        return explain(*self._group_with(account)[account])
+
+    def what_if(self, question: WhatIf) -> WhatIfResult:
+        return what_if(question, self._group_with(question.account), self._valuations)
+
+
+def _deficit(margin: MarginUpdate, collateral_ts: datetime) -> Deficit:
+    return Deficit(
+        ts=margin.ts,
+        account=margin.account,
+        member=margin.member,
+        group=margin.group,
+        deficit=cents(max(-margin.excess, 0.0)),
+        risk_charge=margin.risk_charge,
+        requirement=margin.requirement,
+        collateral=margin.collateral,
+        collateral_ts=collateral_ts,
+        incomplete=bool(margin.unpriced),
+    )

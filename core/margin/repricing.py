@@ -1,0 +1,152 @@
+"""The hot loop: adds up the curved part of many legs' values at the horizon, node by node.
+
+The nodes are either a ladder's or all the scenarios. Its plain twin is `full_revaluation.py`.
+"""
+
+import math
+
+import numpy as np
+
+from ..arrays import Floats, Indices, Singles
+from ..compiled import kernel, vector_kernel
+from ..pricing.formulas import BACHELIER, BINARY, cubic_weights
+from ..pricing.lattice import NODES, dividend_premiums, premium_at
+from ..pricing.options import LOWEST_SPOT, SHIFTED_SPREAD
+from ..pricing.terms import Records
+from ..pricing.vector import add_early_exercise, bachelier, binary, black
+
+f32 = np.float32
+
+_NO_SPREAD = 1e-12  # for a series that expires by the horizon: the formulas give intrinsic value
+_LATTICE_STEP = 0.25  # in log volatility
+
+
+@kernel
+def _rebase(moved: Singles, change: Singles, offset: float, slope: float) -> None:
+    """The change and its log for a price that is not just the spot times e^x."""
+    for node in range(len(change)):
+        ratio = max(1 + offset + slope * change[node], LOWEST_SPOT)
+        moved[0, node], moved[1, node] = ratio - 1, math.log(ratio)
+
+
+@kernel
+def _add_dividend_exercise(
+    values: Singles,
+    series: Records,
+    terms: Records,
+    log_moneyness: float,
+    scale: float,
+    log_change: Singles,
+    volatility_move: Singles,
+    dividends: Floats,
+) -> None:
+    """Lattices at a few volatilities, each solved when first needed, and a cubic between them."""
+    lowest = highest = 0.0
+    for node in range(len(values)):
+        lowest, highest = min(lowest, volatility_move[node]), max(highest, volatility_move[node])
+    first = math.floor(lowest / _LATTICE_STEP) - 1
+    count = math.floor(highest / _LATTICE_STEP) + 3 - first
+    lattices, volatilities = np.empty((count, NODES)), np.zeros(count)
+    for node in range(len(values)):
+        place = volatility_move[node] / _LATTICE_STEP - first
+        weights = cubic_weights(place - int(place))
+        for tap in range(4):
+            k = int(place) - 1 + tap
+            if weights[tap] == 0:
+                continue
+            if volatilities[k] == 0:
+                volatilities[k] = series.volatility * math.exp((first + k) * _LATTICE_STEP)
+                dividend_premiums(
+                    lattices[k], series.sign, series.strike, volatilities[k],
+                    terms.start, terms.years, terms.rate, terms.carry, dividends,
+                )  # fmt: skip
+            where = log_moneyness + log_change[node]
+            premium = premium_at(lattices[k], where, volatilities[k], terms.years, terms.carry)
+            values[node] += scale * weights[tap] * premium
+
+
+@vector_kernel
+def _floor(values: Singles, level: float, slope: float, change: Singles) -> None:
+    at_spot, per_change = f32(level), f32(slope)
+    for node in range(len(values)):
+        values[node] = max(values[node], at_spot + per_change * change[node])
+
+
+@vector_kernel
+def _add(total: Floats, weight: float, values: Singles) -> None:
+    for node in range(len(values)):
+        total[node] += weight * values[node]
+
+
+@kernel
+def reprice(
+    totals: Floats,
+    rows: Indices,
+    quantities: Floats,
+    routes: int,
+    legs: Records,
+    all_series: Records,
+    all_terms: Records,
+    spot: float,
+    swing: float,
+    spots: Singles,
+    volatilities: Singles,
+    ranges: Floats,
+    tables: Floats,
+    dividends: Floats,
+) -> None:
+    """Adds the legs on `routes` to their pivot's row of `totals`, or to its only row."""
+    work = np.empty((5, spots.shape[1]), f32)
+    values, moved, scratch = work[0], work[1:3], work[3:5]
+    rebased = (0.0, 0.0)  # what `moved` holds; the series of one expiry share it
+    for index in range(len(rows)):
+        leg, series = legs[rows[index]], all_series[rows[index]]
+        if not leg.route & routes or quantities[index] == 0:
+            continue
+        terms = all_terms[series.expiry]
+        move, factor = volatilities[leg.pivot, 0], volatilities[leg.pivot, 1]
+        spread = max(series.volatility * math.sqrt(terms.years), _NO_SPREAD)
+        table = terms.tables[int(series.sign > 0)]
+        base, strike, exercise_spread = spot, series.strike, spread
+        if series.model == BACHELIER:
+            shift = spread / SHIFTED_SPREAD - series.strike
+            strike, exercise_spread = series.strike + shift, SHIFTED_SPREAD
+            base = max(spot + shift, strike * LOWEST_SPOT)
+
+        nodes = spots
+        rebase = (-(leg.paid + leg.escrow) / base, swing / base)
+        if rebase != (0.0, 1.0) and (series.model != BACHELIER or table >= 0):
+            if rebase != rebased:
+                _rebase(moved, spots[0], rebase[0], rebase[1])
+                rebased = rebase
+            nodes = moved
+
+        # Values are in units of `scale`, so that none of the loops has to multiply by it.
+        scale = math.exp(-terms.rate * terms.years)
+        moneyness = base * terms.basis * math.exp(terms.carry * terms.years) / strike
+        if series.model == BACHELIER:
+            gain = leg.side * (spot - series.strike)
+            bachelier(values, gain, leg.side * swing, spread, spots[0], factor)
+        elif series.model == BINARY:
+            binary(values, series.sign, moneyness, spread, nodes[1], factor)
+        else:
+            scale *= strike
+            black(values, leg.side, moneyness, spread, nodes[0], nodes[1], factor)
+
+        if terms.american and terms.years > 0 and (table >= 0 or leg.escrow > 0):
+            if leg.escrow > 0:
+                distance = math.log(base / strike)
+                _add_dividend_exercise(
+                    values, series, terms, distance, 1 / scale, nodes[1], move, dividends
+                )
+            else:
+                add_early_exercise(
+                    values, scratch, series.sign, base / strike, terms.rate * terms.years,
+                    (terms.rate - terms.carry) * terms.years, exercise_spread, strike / scale,
+                    tables[table], nodes[0], nodes[1], move, factor, ranges[leg.pivot],
+                )  # fmt: skip
+            at_once = series.sign * (spot - leg.paid - series.strike) - leg.level
+            _floor(values, at_once / scale, (series.sign * swing - leg.slope) / scale, spots[0])
+
+        total = totals[leg.pivot if len(totals) > 1 else 0]
+        _add(total, quantities[index] * series.units * scale, values)
