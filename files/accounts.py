@@ -40,6 +40,8 @@ def account_names(table: Table) -> list[str]:
     else:
         default = table.path.name.split(".")[0] or "account"
         titles = {title: _titled_account(title) for title in table.titles}
+        above = (_titled_account(cells[0]) for cells in reversed(table.preamble))
+        titles[table.titles[0]] = titles[table.titles[0]] or next(filter(None, above), None)
         sections = len(titles) > 1
         names = [_name(titles[t] or (sections and t) or default) for t in table.titles]
     spellings: dict[str, str] = {}
@@ -50,7 +52,7 @@ def account_names(table: Table) -> list[str]:
 
 
 def _name(cell: str) -> str:
-    return " ".join(unicodedata.normalize("NFC", cell).split())
+    return " ".join(unicodedata.normalize("NFKC", cell).split())
 
 
 def _titled_account(title: str) -> str | None:

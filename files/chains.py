@@ -6,6 +6,7 @@ import re
 from collections import defaultdict
 from dataclasses import dataclass
 from datetime import date, datetime
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -84,7 +85,7 @@ def _chain_day(day: date, parts: list[Chain]) -> ChainDay:
     spot = parts[0].spot if not math.isnan(parts[0].spot) else parity_spot(parts[0], day)
     if math.isnan(spot):
         raise Unusable(f"{parts[0].source}: no price of the underlying; add `underlying_price`")
-    epoch = date(1970, 1, 1).toordinal()
+    epoch = date(1970, 1, 1).toordinal()  # NumPy converts date objects slowly
     return ChainDay(
         underlying=parts[0].underlying,
         date=day,
@@ -179,17 +180,22 @@ def _fractions(ivs: Floats, table: Table) -> Floats:
     return ivs
 
 
-def _option(symbol: str) -> OptionSymbol:
-    option = parse_option(symbol)
+@lru_cache(maxsize=1 << 16)  # a folder of daily chains lists the same series again and again
+def _spelt_option(cell: str) -> OptionSymbol | None:
+    return parse_option(read_symbol(cell)) if cell else None
+
+
+def _option(cell: str) -> OptionSymbol:
+    option = _spelt_option(cell)
     if option is None:
-        raise Unusable(f"{symbol!r} is not an option")
+        raise Unusable(f"{cell!r} is not an option")
     return option
 
 
 def _side_by_side(table: Table) -> tuple[list[int], list[OptionSymbol], dict[str, Floats]]:
     """Cboe's rows hold a call and a put, each with its own columns after its symbol."""
     starts = [table.columns[side][0] for side in ("calls", "puts")]
-    series = [o for at in starts for o in table.convert(at, lambda c: _option(read_symbol(c)))]
+    series = [o for at in starts for o in table.convert(at, _option)]
     quotes = {}
     for name in _QUOTE_FIELDS:
         places = table.columns.get(name, [])
@@ -206,6 +212,9 @@ def _side_by_side(table: Table) -> tuple[list[int], list[OptionSymbol], dict[str
 
 
 def _series(table: Table, symbol: str | None) -> list[OptionSymbol]:
+    options = table.convert("symbol", _spelt_option)
+    if all(options):
+        return [option for option in options if option]
     if "symbol" in table or "root" in table or "underlying" in table:
         symbols = Symbols(table)
         names = [symbols[row] for row in range(len(table))]
@@ -233,19 +242,19 @@ def _times(table: Table) -> list[datetime | None]:
             instants = {moment: ts.replace(hour=15, minute=45) for moment, ts in instants.items()}
         return [instants[moment] for moment in moments]
     stated = _stated_time(table)
-    ts = stated.at(zone) if stated else None
+    ts = stated[1].at(zone) if stated else None
     if ts is None and (traded := [m.at(zone) for m in table.moments("last_trade") if m]):
         ts = with_offset(max(traded).astimezone(NEW_YORK))
         log.warning("%s: the file has no quote time, so its last trade's: %s", table.name, ts)
     return [ts] * len(table)
 
 
-def _stated_time(table: Table) -> Moment | None:
-    """Cboe's is the first cell of the line above the header."""
-    for cells in reversed(table.preamble):
+def _stated_time(table: Table) -> tuple[int, Moment] | None:
+    """The first line above the header that starts with a date, as Cboe's second does."""
+    for at, cells in enumerate(table.preamble):
         for text in (cells[0], ", ".join(cells[:2])):  # the date has a comma, and may lose quotes
             if not text.isdigit() and (found := american_moment(re.sub(r"(?i)^date:", "", text))):
-                return found
+                return at, found
     return None
 
 
@@ -255,9 +264,9 @@ def _spots(table: Table) -> Floats:
     if "underlying_bid" in table:
         bids, asks = table.numbers("underlying_bid"), table.numbers("underlying_ask")
         return np.where((bids > 0) & (asks > 0), (bids + asks) / 2, np.nan)
-    # Cboe's title is the name, the last price and the change. Its bid and ask can be far off.
-    for cells in table.preamble[-2:-1] if "calls" in table else []:
-        for cell in cells[1:]:
-            if found := re.fullmatch(r"(?i)(?:last:)?\s*(\$?\d[\d.,\s]*)", cell):
-                return np.full(len(table), table.number(found[1]))
+    # Cboe's title, above its time: the name, the last price, the change. Its bid can be far off.
+    stated = _stated_time(table) if "calls" in table else None
+    for cell in table.preamble[stated[0] - 1][1:] if stated and stated[0] else []:
+        if found := re.fullmatch(r"(?i)(?:last:)?\s*(\$?\d[\d.,\s]*)", cell):
+            return np.full(len(table), table.number(found[1]))
     return np.full(len(table), np.nan)

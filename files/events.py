@@ -67,8 +67,8 @@ def _rank(event: Message) -> int:
     return _OPENING if isinstance(event, Rates) else _ORDINARY
 
 
-def _placed(feed: Iterable[tuple[str, Message]]) -> Iterator[_Entry]:
-    return (_Entry((event.ts, _rank(event)), source, event) for source, event in feed)
+def _placed(feed: Iterable[tuple[str, Message]]) -> list[_Entry]:
+    return [_Entry((event.ts, _rank(event)), source, event) for source, event in feed]
 
 
 def _placed_lines(lines: Lines) -> Iterator[_Entry]:
@@ -118,7 +118,7 @@ def _feeds(sources: Sources) -> list[Iterable[_Entry]]:
     for book in books:
         reference = undeclared(book.reference(opening), declared)
         name, table = book.table.name, book.table
-        feeds.append(list(_placed((name, event) for event in reference)))
+        feeds.append(_placed((name, event) for event in reference))
         declared += reference
         if book in fills:
             timed = [(name, e) for e in collateral_events(book, book.accounts, opening)]
@@ -136,7 +136,7 @@ def _feeds(sources: Sources) -> list[Iterable[_Entry]]:
     feeds += _history_feeds(sources, session, start, end)
     for table in sources.quotes:
         prices = sorted(table_prices(table, start), key=lambda priced: priced[1].ts)
-        feeds.append(list(_placed((table.where(row), price) for row, price in prices)))
+        feeds.append(_placed((table.where(row), price) for row, price in prices))
     warn_of_unquoted(sources.chains)
     feeds.append(_placed(chain_feed(sources.chains, start)))
     if not pipes and not any(isinstance(event, DayClose) for event in known):

@@ -35,7 +35,7 @@ def _rows(text: str, name: str, delimiter: str) -> Iterator[Row]:
             # An unclosed quote swallows the rows after it into one cell.
             if reader.line_num > line and _swallowed(cells, delimiter):
                 raise Unusable(f"{name}:{line}: a quote opens here and is not closed on this row")
-            if joined.strip() and not re.match(r"```|sep=.?$", joined):
+            if joined.strip() and not joined.startswith(("```", "sep=")):
                 yield line, cells
             line = reader.line_num + 1
     except csv.Error as error:

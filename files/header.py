@@ -85,7 +85,7 @@ def parse_table(content: bytes, path: Path, hints: Hints = NO_HINTS) -> Table:
 
 def _split(text: str, name: str, hints: Hints) -> Grid:
     """By the delimiter that gives a header, else by the one that gives the most cells."""
-    if "\0" in text[:200].strip("\0") and not text[:20].isprintable():
+    if len(re.findall(r"[\x00-\x08\x0e-\x1a]", text[:1000])) > 10:
         raise Unusable(f"{name}: this is not a text file")
     if re.match(r"\s*<[?!]|\s*<[\w:]+(\s[^>]*)?>\s*<", text):
         return read_xml(text, name)
@@ -145,12 +145,14 @@ def _stacked_header(rows: list[list[str]], at: int) -> _Header | None:
     """yfinance's three rows: the fields and the tickers, in either order, then the word Date."""
     if len(rows) < at + 3 or len(rows[at]) != len(rows[at + 1]):
         return None
-    filled = [place for place, cell in enumerate(rows[at + 2]) if cell]
-    if len(filled) != 1 or fold(rows[at + 2][filled[0]]) not in FIELDS["date"]:
+    third = rows[at + 2]
+    dated = [place for place, cell in enumerate(third) if fold(cell) in FIELDS["date"]]
+    if len(dated) != 1:
         return None
     for fields, tickers in (rows[at : at + 2], rows[at : at + 2][::-1]):
-        if any(fold(cell) in ("close", "adjclose") for cell in fields):
-            cells = ["date" if place in filled else cell for place, cell in enumerate(fields)]
+        closes = [place for place, cell in enumerate(fields) if fold(cell) in ("close", "adjclose")]
+        if closes and all(tickers[place] and not "".join(third[place:][:1]) for place in closes):
+            cells = ["date" if place in dated else cell for place, cell in enumerate(fields)]
             return _Header(at, at + 3, cells, "history", tickers)
     return None
 
@@ -174,10 +176,17 @@ def _unknown_layout(grid: Grid, hints: Hints) -> Unusable:
         grid.rows[:_SEARCHED_ROWS],
         key=lambda row: (len(find_columns(row[1], hints.columns)), sum(map(bool, row[1]))),
     )
+    if is_date(cells[0]):
+        return Unusable(
+            f"{grid.name}:{line}: found no header; without one, each row is a time and a close, "
+            "or a time, open, high, low, close and perhaps volume"
+        )
     has = find_columns(cells, hints.columns).keys()
     wanted = ("date", "close") if has & {"date", "close"} else ("symbol", "quantity")
     if has & {"account", "quantity"}:
         wanted = ("symbol", "quantity")
+    elif has & {"calls", "puts"}:
+        wanted = ("calls", "puts", "bid", "ask")
     elif "strike" in has:
         wanted = ("expiry", "right", "bid", "ask")
     missing = [name for name in wanted if name not in has] or list(wanted)
@@ -188,43 +197,44 @@ def _unknown_layout(grid: Grid, hints: Hints) -> Unusable:
 
 
 def _listed(names: list[str]) -> str:
-    shown = [name.strip()[:30] for name in names if name.strip()]
+    shown = [repr(name.strip()[:30])[1:-1] for name in names if name.strip()]
     return ", ".join(shown[:8]) + (", …" if len(shown) > 8 else "")
 
 
 def _fill(table: Table, above: list[Row], body: list[Row]) -> None:
     """Keep the rows of data. Every other row is a heading or is reported."""
-    width, header = len(table.header), [fold(cell) for cell in table.header]
+    width = len(table.header)
     aside: dict[str, list[int]] = defaultdict(list)
     for line, cells in above:
         if len(cells) == width and all(cells) and any(map(is_number, cells)):
             aside["above the header"].append(line)
     title = _lone_cell(above[-1][1]) if above else ""
-    notes: list[Row] = []  # footers, unless data follows
+    key = next(iter(table.columns.values()))[0]  # one cell rules out most rows as a header
+    key_name = table.header[key].lower()
+    notes: list[Row] = []  # a section's heading if a header follows, footers if nothing does
     for line, cells in body:
         joined = "".join(cells)
-        if len(cells) >= width and _repeats(cells, table.header, header):
+        if (
+            len(cells) > key
+            and cells[key].strip().lower() == key_name
+            and _repeats_header(cells, table)
+        ):
             title = _lone_cell(notes.pop()[1]) if notes else title
             aside["notes"] += [line for line, _ in notes]
             notes = []
-        elif joined.lstrip().startswith("#") and not joined.lstrip().startswith("#N/A"):
+        elif joined.startswith("# ") or (joined.startswith("#") and joined in cells):
             aside["comments"].append(line)
         elif _is_total(cells, joined):
             aside["totals"].append(line)
-        elif joined in cells and width > 1 and _is_note(joined):
+        elif joined in cells and _is_note(joined):
             notes.append((line, cells))
         elif not table.rows and all(_UNIT.fullmatch(cell.strip()) for cell in cells if cell):
             aside["units"].append(line)
+        elif notes:
+            text = _lone_cell(notes[0][1])[:40]
+            raise Unusable(f"{table.name}:{notes[0][0]}: {text!r} is not a row of the table")
         else:
-            if notes:
-                text = _lone_cell(notes[0][1])[:40]
-                raise Unusable(f"{table.name}:{notes[0][0]}: {text!r} is not a row of the table")
-            if "".join(cells[width:]).strip():
-                raise Unusable(
-                    f"{table.name}:{line}: more cells than the header's {width}; "
-                    f"a value with a {table.delimiter!r} in it needs quotes"
-                )
-            table.rows.append(cells if len(cells) == width else (cells + [""] * width)[:width])
+            table.rows.append(cells if len(cells) == width else _fitted(cells, line, table))
             table.lines.append(line)
             table.titles.append(title)
     aside["notes"] += [line for line, _ in notes]
@@ -235,11 +245,22 @@ def _fill(table: Table, above: list[Row], body: list[Row]) -> None:
         raise Unusable(f"{table.name}: there is a header but no rows")
 
 
-def _repeats(cells: list[str], header: list[str], folded: list[str]) -> bool:
-    """Whether a row repeats the header, as in files joined end to end."""
-    if cells[len(header) - 1].strip().lower() != header[-1].lower():
-        return False
-    return [fold(cell) for cell in cells[: len(header)]] == folded
+def _fitted(cells: list[str], line: int, table: Table) -> list[str]:
+    width = len(table.header)
+    if "".join(cells[width:]).strip():
+        raise Unusable(
+            f"{table.name}:{line}: more cells than the header's {width}; "
+            f"a value with a {table.delimiter!r} in it needs quotes"
+        )
+    return (cells + [""] * width)[:width]
+
+
+def _repeats_header(cells: list[str], table: Table) -> bool:
+    """As in a broker's next section, or in files joined end to end."""
+    known = [place for places in table.columns.values() for place in places]
+    if table.layout in ("wide", "curve"):
+        known = range(len(table.header))
+    return all(at < len(cells) and fold(cells[at]) == fold(table.header[at]) for at in known)
 
 
 def _lone_cell(cells: list[str]) -> str:

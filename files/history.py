@@ -19,6 +19,7 @@ from .columns import fold
 from .dates import CLOSE, Moment
 from .header import expect, read_table
 from .hints import NO_HINTS, Hints
+from .numbers import is_number
 from .spellings import read_symbol, split_argument, symbol_from_name
 from .table import Table
 
@@ -76,6 +77,10 @@ def _columns(
         dated = table.columns["date"] + table.columns.get("time", [])
         places = [at for at, name in enumerate(table.header) if name and at not in dated]
         places = [at for at in places if fold(table.header[at]) != "volume"]
+        if wordy := [at for at in places if not any(map(is_number, table.cells(at)))]:
+            names = ", ".join(table.header[at] for at in wordy)
+            log.warning("%s: left out the columns with no number: %s", table.name, names)
+        places = [at for at in places if at not in wordy]
         for at in places:
             name = table.header[at]
             if len(places) == 1 and (symbol or fold(name) in _NOT_A_SYMBOL):
@@ -106,7 +111,7 @@ def _columns(
 
 def _header_symbol(table: Table, name: str) -> str:
     try:
-        return read_symbol(name)
+        return read_symbol("^DJIA" if name.upper() == "DJIA" else name)  # FRED's name for it
     except Unusable as error:
         raise Unusable(f"{table.name}: in the header, {error}") from None
 
@@ -125,7 +130,7 @@ def _series(
     missing = np.isnan(closes).tolist()
     priced = [row for row in rows if not missing[row]]
     # In a table of many symbols, blanks before a listing and after a delisting say nothing new.
-    shared = table.layout == "wide" or bool(table.tickers)
+    shared = len(table.header) > 2 if table.layout == "wide" else len(set(table.tickers)) > 2
     first, last = (priced[0], priced[-1]) if shared and priced else (rows[0], rows[-1])
     gaps = [row for row in rows if missing[row] and first <= row <= last]
     table.left_out(gaps, f"no price for {symbol}")

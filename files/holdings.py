@@ -13,7 +13,6 @@ from ..schemas.fields import Message
 from ..schemas.reference import Instrument, OptionClass
 from ..schemas.symbols import parse_option
 from .accounts import account_names, checked, reference_events
-from .columns import FIELDS, fold
 from .spellings import SHARE_CLASS_ROOTS, read_symbol
 from .table import Table
 from .terms import Symbols
@@ -24,7 +23,7 @@ _BUYS = re.compile(r"(YOU )?(BUY|BOUGHT|LONG|COVER|REINVEST)|(B|BOT|BT[OC]|L)$")
 _SELLS = re.compile(r"(YOU )?(SELL|SOLD|SHORT)|(S|SS|SLD|ST[OC])$")
 _CANCELLED = "(CA.)"  # IBKR keeps the side of a cancelled trade, and reverses its quantity
 _REMOVALS = re.compile(r"EXPIR|ASSIGN|EXERCISE")
-_CASH = re.compile(r"\$CASH|CASH (&|AND) .*|CASH BALANCE|.*\*\*")  # Fidelity stars its money fund
+_CASH = re.compile(r"\$CASH|CASH (&|AND) .*|CASH BALANCE|\w+\*\*")  # Fidelity stars its money fund
 _NOT_DOLLARS_A_SHARE = {"BOND", "BILL", "FIXED INCOME", "FOP", "FUTURE OPTION"}
 _FUTURES_INDICES = {
     **dict.fromkeys(["ES", "MES"], "SPX"),
@@ -61,9 +60,9 @@ class Holdings:
         self._deposits, self._values = table.numbers("cash").tolist(), table.cells("value")
         # A Flex query can list each position again by lot, and each trade again by order.
         self._detail = next((d for d in ("SUMMARY", "EXECUTION") if d in self._text["detail"]), "")
-        self._naming = table.columns.get("account", []) + [
-            at for at, name in enumerate(table.header) if fold(name) in FIELDS["account"]
-        ]
+        contents = ("symbol", "description", "root", "underlying", "strike", "quantity", "long")
+        columns = [table.cells(name) for name in (*contents, "short", "value", "cash", "price")]
+        self._blank = [not any(cells) for cells in zip(*columns, strict=True)]
         self._deposited: dict[str, float] = {}
         for row, account in enumerate(account_names(table)):
             with table.at(row):
@@ -88,7 +87,7 @@ class Holdings:
         if "quantity" not in self.table:
             self.lines += [Holding(row, account, symbol, q) for q in self._long_and_short(row)]
         elif math.isnan(quantity):
-            raise Unusable(f"`{self.table.label('quantity')}` is empty for {symbol}")
+            raise Unusable(f"`{self.table.label('quantity')}` has no number for {symbol}")
         else:
             removal = _is_removal(text) and quantity > 0
             signed = quantity if _is_removal(text) else _signed(quantity, text["side"])
@@ -107,11 +106,7 @@ class Holdings:
             is_order = _BUYS.match(text["side"]) or _SELLS.match(text["side"])
             if quantity == 0 or ((text["side"] or text["event"]) and not is_order):
                 return "interest, dividends, transfers and the like, which are not trades"
-        return "nothing but the account" if self._is_only_an_account(row) else None
-
-    def _is_only_an_account(self, row: int) -> bool:
-        cells = enumerate(self.table.rows[row])
-        return not any(cell.strip() for at, cell in cells if at not in self._naming)
+        return "no symbol and no quantity" if self._blank[row] else None
 
     def _read_cash(self, row: int, account: str, symbol: str, quantity: float) -> bool:
         """True if the row is nothing but cash. CASH with a quantity is a listed stock."""

@@ -150,15 +150,16 @@ def _last_close(table: Table, series: Series, ts: datetime) -> Price | None:
         log.warning("%s: %s has no price up to the valuation time", table.name, series.symbol)
         return None
     close = float(series.traded[at])
-    half_cents = series.traded[max(at - 9, 0) : at + 1] * 200
+    with table.at(series.rows[at]):
+        price = checked(Price, ts=series.times[at], symbol=series.symbol, price=close)
+    half_cents = series.traded[max(at - 9, 0) : at + 1] % 1 * 200
     in_cents = np.mean(np.abs(half_cents - half_cents.round()) < 0.02) > 0.5
     if series.symbol not in INDICES and close > 5 and not in_cents:
         log.warning(
             "%s: %s at %g looks adjusted, not traded; if so, give its price in another file",
             *(table.where(series.rows[at]), series.symbol, close),
         )
-    with table.at(series.rows[at]):
-        return checked(Price, ts=series.times[at], symbol=series.symbol, price=close)
+    return price
 
 
 def _chain_events(

@@ -38,13 +38,15 @@ def series_prices(chain: Chain, spot: float, ts: datetime) -> list[tuple[int, Pr
 def _usable_quotes(chain: Chain) -> dict[str, Floats]:
     """The bid and ask; else the last price, if the chain has no market at all; else the `iv`."""
     bids, asks, last, ivs = (chain.quotes[name] for name in ("bid", "ask", "price", "iv"))
-    offered = asks > 0
+    offered = (asks > 0) & (bids >= 0)
     traded = (last > 0) & ~offered.any()  # beside a live market, a last sale may be months old
     return {
-        "bid": np.where(offered, np.nan_to_num(bids), np.nan),
+        "bid": np.where(offered, bids, np.nan),
         "ask": np.where(offered, asks, np.nan),
         "price": np.where(traded, last, np.nan),
-        "iv": np.where(np.isnan(asks) & ~traded, ivs, np.nan),  # beside 0 and 0, a placeholder
+        "iv": np.where(
+            np.isnan(bids + asks) & ~traded, ivs, np.nan
+        ),  # beside 0 and 0, a placeholder
     }
 
 
@@ -59,10 +61,10 @@ def warn_of_unquoted(chains: list[Chain]) -> None:
         if not np.isnan(quotes["price"]).all():
             closed[chain.source] = chain
     for source in closed:
-        log.warning("%s: no series has an offer, so their last prices count", source)
+        log.warning("%s: no series has a bid and an ask, so their last prices count", source)
     for source, own in lines.items():
         if own:
-            what = "series with no offer, which take their volatility from their neighbours"
+            what = "series with no quote, which take their volatility from their neighbours"
             log.warning("%s", describe_lines(source, sorted(set(own)), what))
 
 

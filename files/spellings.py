@@ -79,18 +79,26 @@ def read_symbol(cell: str, root: str = "") -> str:
     text = _tidy(cell)
     if parse_option(text) and "." not in text:
         return canonical(text)
-    for form in _OPTIONS:
-        if found := form.fullmatch(text):
-            return _option(found.groupdict(), cell, root)
+    if option := described_option(cell, root):
+        return option
     if _LIKE_AN_OPTION.fullmatch(text):
         raise Unusable(f"{cell!r} looks like an option, in a spelling that is not known; use OSI")
     plain = _DECORATION.sub("", text)
     if found := _SHARE_CLASS.fullmatch(plain):
         return f"{found[1]}.{found[2]}"
+    if plain == text == "DJIA":  # a fund's ticker, unless marked as an index
+        return text
     try:
         return canonical(_ALIASES.get(plain) or SHARE_CLASS_ROOTS.get(plain, plain))
     except Unusable as error:
         raise Unusable(str(error).replace(repr(plain), repr(cell))) from None
+
+
+def described_option(text: str, root: str) -> str | None:
+    """The OSI symbol, if the text is an option in any known spelling."""
+    tidy = _tidy(text)
+    found = next(filter(None, (form.fullmatch(tidy) for form in _OPTIONS)), None)
+    return found and _option(found.groupdict(), text, root)
 
 
 def _option(parts: dict[str, str], cell: str, root: str) -> str:
@@ -116,7 +124,7 @@ def _option(parts: dict[str, str], cell: str, root: str) -> str:
 
 def option_symbol(root: str, expiry: date, is_call: bool, strike: float) -> str:
     """The OSI symbol of a series given by its terms."""
-    if not 0 < strike < 100_000 or abs(strike * 1000 - round(strike * 1000)) > 1e-3 * strike:
+    if not 0 < strike < 100_000 or abs(strike * 1000 - round(strike * 1000)) > 0.01:
         raise Unusable(f"{strike:g} is not a strike that an OSI symbol can hold")
     if not 2000 <= expiry.year < 2100:
         raise Unusable(f"an option cannot expire in {expiry.year}")

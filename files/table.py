@@ -79,7 +79,7 @@ class Table:
 
     def cells(self, column: Column) -> list[str]:
         index = self._index(column)
-        return [""] * len(self) if index is None else [row[index].strip() for row in self.rows]
+        return [""] * len(self) if index is None else list(map(str.strip, self._by_column[index]))
 
     def convert(self, column: Column, read: Callable[[str], T]) -> list[T]:
         """`read` applied once to each distinct cell."""
@@ -87,13 +87,15 @@ class Table:
 
     def numbers(self, column: Column, unit: float | None = None) -> Floats:
         """NaN where a value is missing. Giving the `unit` of a bare number allows `5%` too."""
+        if isinstance(column, str) and column not in self:
+            return np.full(len(self), np.nan)
         cells = self.cells(column)
         joined = "\n".join(cells)
         if _PLAIN_NUMBERS.fullmatch(joined) and (
             self._points_are_decimal or not _ANY_EITHER_WAY.search(joined)
         ):
             with suppress(ValueError):  # the slower way below names the cell
-                values = np.array([cell or "nan" for cell in cells], dtype=float)
+                values = np.array([float(cell or "nan") for cell in cells])
                 if not np.isinf(values).any():
                     return values * (unit or 1)
         return np.array(self._convert(cells, column, lambda cell: self.number(cell, unit)), float)
@@ -127,7 +129,7 @@ class Table:
             return None
         first, *others = self.columns[column]
         for other in others:
-            if any(row[first] != row[other] for row in self.rows):
+            if self.cells(first) != self.cells(other):
                 raise Unusable(f"{self.name}: two columns are called `{self.header[first]}`")
         return first
 
@@ -141,12 +143,16 @@ class Table:
         return [values[cell] for cell in cells]
 
     @cached_property
+    def _by_column(self) -> list[tuple[str, ...]]:
+        return list(zip(*self.rows, strict=True))
+
+    @cached_property
     def _points_are_decimal(self) -> bool:
         """True of nearly every file, and found without looking at each number."""
         return (
             self.delimiter == ","
             and self.hints.decimal != "comma"
-            and not any("," in "".join(row) for row in self.rows)
+            and not any("," in "".join(column) for column in self._by_column)
         )
 
     @cached_property
@@ -177,7 +183,7 @@ class Table:
 
     @cached_property
     def _shown_orders(self) -> set[bool]:
-        shown = shown_orders({cell for name in _DATE_FIELDS for cell in self.cells(name)})
+        shown = shown_orders(set().union(*map(self.cells, _DATE_FIELDS)))
         if shown:
             return shown
         if self.hints.dates:

@@ -5,7 +5,7 @@ import math
 from ..schemas.errors import Unusable
 from ..schemas.symbols import parse_option
 from .numbers import MISSING
-from .spellings import option_symbol, read_right, read_symbol
+from .spellings import described_option, option_symbol, read_right, read_symbol
 from .table import Table
 
 
@@ -19,6 +19,7 @@ class Symbols:
         self._roots = table.cells("root" if "root" in table else "underlying")
         self._expiries = table.cells("expiry")
         self._strikes = table.numbers("strike").tolist()
+        self._classes = table.cells("asset_class")
         self._rights = table.cells("right" if "right" in table else "type")
 
     def __getitem__(self, row: int) -> str:
@@ -32,29 +33,20 @@ class Symbols:
         if spelt.lower() in MISSING - {"na", "nan"}:  # those two are tickers
             spelt = ""
         symbol = read_symbol(spelt, root) if spelt else ""
-        if symbol and (not strike or math.isnan(strike)) and not self._has_right(row):
-            return symbol
         if parse_option(symbol) or symbol.startswith("/") or " " in symbol:
             return symbol  # whole already, or an option on a future, which OSI does not cover
+        root = symbol or root
         if strike and not math.isnan(strike):
             expiry = self._table.moment(self._expiries[row])
-            if expiry is None or not (symbol or root):
+            if expiry is None or not root:
                 raise Unusable("an option needs a root and an expiry beside its strike")
-            return option_symbol(symbol or root, expiry.day, read_right(self._rights[row]), strike)
-        if description := self._descriptions[row]:
-            described = self._described(description, symbol or root)
-            if described:
-                return described
-        if self._has_right(row):
+            return option_symbol(root, expiry.day, read_right(self._rights[row]), strike)
+        if option := described_option(self._descriptions[row], root):
+            return option
+        if self._rights[row].upper() in ("C", "P", "CALL", "PUT"):
             raise Unusable("an option needs a strike")
         if not root:
             raise Unusable("the symbol is empty")
+        if self._classes[row].upper() in ("OPT", "OPTION", "OPTIONS", "EQUITY OPTION"):
+            raise Unusable(f"the row is an option, but {root} gives no expiry and strike")
         return read_symbol(root)
-
-    def _has_right(self, row: int) -> bool:
-        return self._rights[row].upper() in ("C", "P", "CALL", "PUT")
-
-    @staticmethod
-    def _described(description: str, root: str) -> str | None:
-        symbol = read_symbol(description, root)
-        return symbol if parse_option(symbol) else None

@@ -32,10 +32,11 @@ def chain_feed(chains: list[Chain], start: datetime) -> Feed:
     for chain in sorted(chains, key=lambda chain: chain.ts or start):
         ts = chain.ts or start
         spot = parity_spot(chain, new_york_day(ts)) if math.isnan(chain.spot) else chain.spot
+        quotes = series_prices(chain, spot, ts)
         if not math.isnan(spot):
             tick = checked(Price, ts=ts, symbol=chain.underlying, price=spot)
             yield f"{chain.source}:{chain.lines[0]}", tick
-        for line, price in series_prices(chain, spot, ts):
+        for line, price in quotes:
             yield f"{chain.source}:{line}", price
 
 

@@ -83,7 +83,7 @@ def trade_events(holdings: Holdings, fills: list[Fill], start: datetime) -> list
         price = prices[line.row]
         with table.at(line.row):
             if math.isnan(price) and not line.removal:
-                raise Unusable(f"`{table.label('price')}` is empty")
+                raise Unusable(f"`{table.label('price')}` has no number")
             fields = {
                 "account": line.account,
                 "symbol": line.symbol,

@@ -1,0 +1,122 @@
+import gzip
+import json
+import os
+import sys
+from types import SimpleNamespace
+
+import pytest
+
+from marginwatch.files.events import read_events
+from marginwatch.schemas.codec import decode
+from marginwatch.schemas.errors import Unusable
+
+
+def line(kind, clock, /, **fields):
+    event = {"type": kind, "ts": f"2024-03-14T{clock}:00-04:00"} | fields
+    return json.dumps(event, ensure_ascii=False) + "\n"
+
+
+def tick(clock, price):
+    return line("price", clock, symbol="SPY", price=price)
+
+
+def read(*paths):
+    items = read_events([str(path) for path in paths])
+    return [decode(item) if isinstance(item, bytes) else item for _, item in items]
+
+
+def tags(events):
+    return [event.__struct_config__.tag for event in events]
+
+
+EVENTS = line("member", "09:00", member="Zoë", net_capital=1) + tick("10:00", 5)
+OBJECTS = [json.loads(text) for text in EVENTS.splitlines()]
+FORMS = {
+    **{name: EVENTS.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "cp1252")},
+    "crlf and blanks": EVENTS.replace("\n", "\r\n  \r\n"),
+    "cr": EVENTS.replace("\n", "\r"),
+    "fenced": f"```json\n{EVENTS}```",
+    "gzip": gzip.compress(EVENTS.encode()),
+    "array": json.dumps(OBJECTS),
+    "indented array": json.dumps(OBJECTS, indent=2),
+    "indented objects": "\n".join(json.dumps(event, indent=2) for event in OBJECTS),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_saved_forms(save, form):
+    member, price = read(save(FORMS[form], "events.txt"))
+    assert (member.member, price.price) == ("Zoë", 5)
+
+
+def test_lines_come_raw_and_in_order_even_if_malformed(save):
+    path = save(b"oops \xff\n\n" + (tick("11:00", 1) + tick("10:00", 2)).encode(), "day.jsonl")
+    assert list(read_events([str(path)])) == [
+        (f"{path}:1", b"oops \xff"),
+        (f"{path}:3", tick("11:00", 1).strip().encode()),
+        (f"{path}:4", tick("10:00", 2).strip().encode()),
+    ]
+
+
+def test_standard_input_is_read_as_it_arrives(monkeypatch):
+    reading, writing = os.pipe()
+    with open(reading, "rb") as pipe, open(writing, "wb", buffering=0) as producer:
+        monkeypatch.setattr(sys, "stdin", SimpleNamespace(buffer=pipe))
+        events = read_events(["-"])
+        for number in (1, 2):
+            producer.write(b"line %d\n" % number)
+            assert next(events) == (f"stdin:{number}", b"line %d" % number)
+
+
+def test_a_merge_is_by_time_and_keeps_each_files_order(save):
+    first = save(tick("10:00", 1) + "junk\n" + tick("12:00", 2) + tick("09:00", 3), "a.jsonl")
+    second = save(EVENTS.replace("09:00", "10:00") + tick("11:00", 6), "b.jsonl")
+    sources = [source.rpartition("/")[2] for source, _ in read_events([str(first), str(second)])]
+    assert [s.replace(".jsonl:", "") for s in sources] == ["b1", "a1", "a2", "b2", "b3", "a3", "a4"]
+
+
+BOOK = "account,symbol,quantity\nA,SPY,10\n"
+
+
+def test_positions_hold_from_before_the_first_trade(save):
+    fills = save("time,account,symbol,quantity,price\n2024-03-14 10:00,A,SPY,1,5\n", "fills.csv")
+    events = read(save(tick("10:00", 5), "ticks.jsonl"), fills, save(BOOK))
+    assert tags(events) == ["member", "account", "positions", "price", "trade"]
+    assert events[2].ts < events[4].ts
+
+
+def test_a_declared_account_wins_and_its_book_waits_for_it(save):
+    declared = line("member", "09:30", member="M", net_capital=9)
+    declared += line("account", "09:30", account="A", member="M", kind="customer")
+    events = read(save(BOOK), save(tick("09:00", 5) + declared, "day.jsonl"))
+    assert tags(events) == ["price", "member", "account", "positions"]
+    assert events[2].kind == "customer"
+
+
+def test_days_of_chains_are_closed_and_decades_of_history_are_cut(save):
+    header = "quotedate,underlying_last,optionroot,strike,bid,ask\n"
+    rows = "".join(f"2024-03-{day},{day},SPY240419P00010000,10,1,2\n" for day in (15, 14))
+    history = "".join(f"2024-03-{day},{day},{day}\n" for day in (12, 13, 15, 18))
+    events = read(
+        save(BOOK),
+        save(header + rows, "chain.csv"),
+        save(f"date,SPY,ACME\n{history}", "history.csv"),
+        save("Date,1 Yr\n2024-03-12,4\n2024-03-13,5\n2024-03-18,6\n", "curve.csv"),
+    )
+    day = ["price"] * 3 + ["day_close"]
+    assert tags(events) == ["member", "account", "positions", "rates", *day, *day]
+    assert [(e.symbol, e.price) for e in events if getattr(e, "price", None)] == [
+        ("ACME", 13),
+        ("SPY", 14),
+        ("ACME", 15),
+        ("SPY", 15),
+    ]
+    assert [event.ts for event in events] == sorted(event.ts for event in events)
+
+
+def test_an_unusable_table_raises_before_any_event(save):
+    chain = "date,underlying_last,symbol,strike,bid,ask\n2024-03-14,5,SPY240419P00010000,10,1,9e9"
+    with pytest.raises(Unusable, match=r"input.csv:2"):
+        read_events([str(save(EVENTS, "day.jsonl")), str(save(chain))])
+    with pytest.raises(Unusable, match="No such file"):
+        read_events(["absent.jsonl"])
