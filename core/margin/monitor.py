@@ -13,9 +13,11 @@ from msgspec.structs import replace
 
 from ...schemas.config import Config
 from ...schemas.errors import Unusable
+from ...schemas.fields import Message
 from ...schemas.inquiries import Explanation, WhatIf, WhatIfResult
 from ...schemas.ledger import LedgerEvent
 from ...schemas.operations import DayClose
+from ...schemas.reference import ReferenceEvent
 from ...schemas.risk import Deficit, GroupClose, MarginUpdate, MemberActivity, ProjectedDraw
 from ..ledger.admission import admit, admit_close
 from ..ledger.book import Book, BookState
@@ -70,6 +72,13 @@ class Monitor:
         else:
             self.market.apply(event)
         return []
+
+    def apply_all(self, events: Iterable[Message]) -> None:
+        """Events from files, reference data first. Raises `Unusable`."""
+        for event in sorted(events, key=lambda event: not isinstance(event, ReferenceEvent)):
+            if not isinstance(event, MarketEvent | LedgerEvent):
+                raise Unusable(f"a `{event.__struct_config__.tag}` event has no bearing on margin")
+            self.apply(event)
 
     def record(self, event: LedgerEvent) -> bool:
         """An admitted event. Says whether it was news, and not a repeat. Raises `Unusable`."""

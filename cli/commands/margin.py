@@ -1,0 +1,58 @@
+"""`marginwatch margin`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ..options import ConfigFile, Json, Map, Scenarios
+
+
+def command(
+    positions: Annotated[
+        Path, Argument(metavar="POSITIONS", help="At its simplest, CSV: account,symbol,quantity.")
+    ],
+    market: Annotated[
+        list[str],
+        Option(
+            "--market",
+            metavar="FILE...",
+            help="Option chains, price history, a Treasury curve or JSON Lines of events.",
+        ),
+    ],
+    scenarios: Scenarios,
+    more_market: Annotated[list[str] | None, Argument(hidden=True, metavar="")] = None,
+    as_of: Annotated[
+        str | None,
+        Option("--as-of", metavar="TIME", help="Value at this time, not that of the market files."),
+    ] = None,
+    json: Json = False,
+    mapping: Map = None,
+    config: ConfigFile = None,
+) -> None:
+    """Margin for the accounts in a file, and what it is made of."""
+    from ...files.config import load_config
+    from ...files.dates import parse_as_of
+    from ...files.hints import parse_hints
+    from ...files.market import read_market
+    from ...files.positions import read_books
+    from ...files.scenario_sets import read_scenario_set
+    from ...schemas.codec import encode
+
+    settings, hints = load_config(config), parse_hints(mapping)
+    scenario_set = read_scenario_set(scenarios, settings.scenarios.default_name)
+    moment = parse_as_of(as_of) if as_of else None
+    events = read_market([*market, *(more_market or ())], moment, hints)
+    events += read_books(positions, events[0].ts, hints, declared=events)
+
+    from ...core.margin.monitor import Monitor
+    from ..views.margin import print_explanation
+
+    monitor = Monitor(settings, scenario_set)
+    monitor.apply_all(events)
+    for account in monitor.books:
+        if json:
+            sys.stdout.buffer.write(encode(monitor.margin(account)) + b"\n")
+        else:
+            print_explanation(monitor.explain(account))
