@@ -117,8 +117,8 @@ class _Builder:
             proxy = proxy_of(symbol, factor.kind, fits, self._settings)
             if proxy is not None and self._settings.scale_factors:
                 if proxy not in self._proxies:
-                    moves = self._names[proxy].moves
-                    self._proxies[proxy] = proxy_at_refit(proxy, fits[proxy], moves, self._settings)
+                    name = self._names[proxy]
+                    self._proxies[proxy] = proxy_at_refit(name, fits[proxy], self._settings)
                 scale = scale_factor(fits[proxy], self._proxies[proxy])
                 factor = replace(factor, proxy=proxy, scale=scale)
             self._factors[symbol] = self._with_lender(factor, proxy)

@@ -10,6 +10,7 @@ from ..underlyings import FOLLOWS
 from .garch import variances
 from .moves import Moves
 from .record import Fit, Proxy
+from .universe import Name
 
 
 def scale_factor(fit: Fit, today: Proxy) -> float:
@@ -17,11 +18,14 @@ def scale_factor(fit: Fit, today: Proxy) -> float:
     return max(1.0, sqrt(max(today.forecast_variance, today.long_run_variance) / fit.variance))
 
 
-def proxy_at_refit(symbol: str, fit: Fit, moves: Moves, settings: ScenarioSettings) -> Proxy:
-    """`moves` is the proxy's whole history."""
-    start = settings.long_run_starts.get(FOLLOWS.get(symbol, symbol))
+def proxy_at_refit(name: Name, fit: Fit, settings: ScenarioSettings) -> Proxy:
+    """A company that stands in for a missing index has no long run beyond the fit's window:
+    its volatility of decades ago was another business's."""
+    moves, index = name.moves, FOLLOWS.get(name.symbol, name.symbol)
+    start = settings.long_run_starts.get(index)
     long_run = moves if start is None else moves.after(start - timedelta(days=1))
-    if len(long_run) < fit.days:  # a refit from before the long run had begun
+    chosen = {*settings.long_run_starts, *settings.proxies.values(), settings.default_proxy}
+    if len(long_run) < fit.days or (name.kind == "stock" and index not in chosen):
         long_run = moves.last(fit.days)
     return Proxy(
         last_day=moves.last_day,

@@ -8,6 +8,7 @@ from types import MappingProxyType
 
 import msgspec
 import numpy as np
+from msgspec.structs import replace
 from numpy.typing import ArrayLike
 
 from ...schemas.config.scenarios import DefaultNameSettings
@@ -72,7 +73,7 @@ class ScenarioSet:
         )
         if CURVE_DECAY in checked:
             decay = float(checked.pop(CURVE_DECAY)[0])
-            record = msgspec.structs.replace(record, curve_decay=decay)
+            record = replace(record, curve_decay=decay)
         if not checked:
             raise Unusable(f"column {CURVE_DECAY} alone moves nothing")
         return cls(checked, record)
@@ -89,6 +90,14 @@ class ScenarioSet:
         if curve:
             columns |= curve | {CURVE_DECAY: np.full(self._rows, self._record.curve_decay)}
         return columns
+
+    def without_scale_factors(self) -> "ScenarioSet":
+        """The set that its refit would have given with scale factors switched off."""
+        factors = {
+            symbol: replace(factor, proxy=None, scale=1.0)
+            for symbol, factor in self._record.factors.items()
+        }
+        return ScenarioSet(self._columns, replace(self._record, factors=factors, proxies={}))
 
     @cached_property
     def id(self) -> str:

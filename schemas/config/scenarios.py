@@ -113,6 +113,36 @@ class PivotSettings(Section, frozen=True, kw_only=True):
     ] = 0.25
 
 
+class BacktestSettings(Section, frozen=True, kw_only=True):
+    """How `backtest` values options on days for which it has no chain."""
+
+    at_the_money_ratio: Annotated[
+        float,
+        Meta(description="At-the-money volatility as a fraction of the index's.", gt=0, le=2),
+    ] = 0.85
+    smile_slope: Annotated[
+        float,
+        Meta(
+            description="An equity's log volatility rises by this for each standard deviation "
+            "that the strike is below the spot.",
+            ge=-1,
+            le=1,
+        ),
+    ] = 0.27
+    smile_range: Annotated[
+        tuple[float, float],
+        Meta(description="Standard deviations below the spot beyond which the smile is flat."),
+    ] = (-1.0, 3.0)
+    realised_decay: Annotated[
+        float,
+        Meta(
+            description="With no implied history, volatility is realised, with this daily decay.",
+            gt=0,
+            lt=1,
+        ),
+    ] = 0.97
+
+
 class CurveSettings(Section, frozen=True, kw_only=True):
     """The Treasury curve's three Nelson-Siegel factors."""
 
@@ -222,3 +252,4 @@ class ScenarioSettings(Section, frozen=True, kw_only=True):
     pivots: PivotSettings = field(default_factory=PivotSettings)
     curve: CurveSettings = field(default_factory=CurveSettings)
     default_name: DefaultNameSettings = field(default_factory=DefaultNameSettings)
+    backtest: BacktestSettings = field(default_factory=BacktestSettings)

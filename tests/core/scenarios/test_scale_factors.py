@@ -76,6 +76,12 @@ def test_a_proxy_with_no_history_has_a_stand_in(names, proxy):
     assert calibrate(histories, SETTINGS).record.factors[names[:3]].proxy == proxy
 
 
+def test_a_company_has_no_long_run_of_its_own():
+    for symbol, expected in (("ABC", 1), ("SPY", 2.5**0.5), ("WTI", 2.5**0.5)):
+        alone = calibrate([History(symbol, CALMED.dates, CALMED.closes)], SETTINGS)
+        assert scale(alone, symbol) == pytest.approx(expected)
+
+
 def test_a_rescale_reacts_with_no_refit():
     monthly = calibrate([SHAKEN, STOCK], SETTINGS, as_of=REFIT)
     recent = History("SPX", SHAKEN.dates[-11:], SHAKEN.closes[-11:])

@@ -1,0 +1,115 @@
+"""The two runs behind `compare`. Each function gives the base's result, then the other's."""
+
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from ..core.calendar import new_york_date
+from ..core.margin.monitor import Monitor
+from ..core.scenarios.scenario_set import ScenarioSet
+from ..core.validation.comparison import Run, run_at_one_time, run_over_history
+from ..files.dates import parse_as_of
+from ..files.hints import Hints
+from ..files.market import read_market
+from ..files.positions import read_books
+from ..files.scenario_sets import read_scenario_set
+from ..schemas.config import Config
+from ..schemas.errors import Unusable
+from ..schemas.fields import Message
+from .backtest_inputs import Period, read_backtest_books, run_backtest
+from .model_inputs import ModelInputs
+from .views.progress_bar import progress_bar
+
+Configs = tuple[Config, Config]
+
+
+def read_events(
+    positions: Path, market: Sequence[str], as_of: str | None, hints: Hints
+) -> list[Message]:
+    events = read_market(market, parse_as_of(as_of) if as_of else None, hints)
+    return events + read_books(positions, events[0].ts, hints, declared=events)
+
+
+def calibrated_sets(
+    inputs: ModelInputs, ts: datetime, configs: Configs, seed: int
+) -> list[ScenarioSet]:
+    """As of the last close by `ts`."""
+    from ..core.scenarios.calibration import calibrate
+
+    as_of = new_york_date((ts - timedelta(hours=16)).timestamp())
+    sets = []
+    for config in configs:
+        if sets and config.scenarios == configs[0].scenarios:
+            return sets * 2
+        with progress_bar("Fitting") as progress:
+            sets.append(
+                calibrate(
+                    inputs.histories,
+                    config.scenarios,
+                    implied=inputs.implied,
+                    chains=inputs.chains,
+                    curve=inputs.curve,
+                    as_of=as_of,
+                    seed=seed,
+                    progress=progress,
+                )
+            )
+    return sets
+
+
+def given_sets(path: Path, other_path: Path | None, configs: Configs) -> list[ScenarioSet]:
+    """Of the `[scenarios]` settings, only scale factors can be undone in a finished set."""
+    base, other = (config.scenarios for config in configs)
+    if other_path is None and replace(other, scale_factors=base.scale_factors) != base:
+        raise Unusable(
+            "the runs differ in their [scenarios] settings, so each needs its own set: "
+            "give --history, or calibrate another and give --against-scenarios"
+        )
+    sets = []
+    for file, settings in ((path, base), (other_path or path, other)):
+        scenarios = read_scenario_set(file, settings.default_name)
+        if (
+            base.scale_factors != other.scale_factors
+            and not other_path
+            and not scenarios.record.proxies
+        ):
+            raise Unusable(f"{file} has no scale factors to switch off")
+        sets.append(scenarios if settings.scale_factors else scenarios.without_scale_factors())
+    return sets
+
+
+def at_one_time(
+    events: Sequence[Message], sets: Sequence[ScenarioSet], configs: Configs
+) -> tuple[list[Run], list[str]]:
+    runs, notes = [], []
+    for config, scenarios in zip(configs, sets, strict=True):
+        monitor = Monitor(config, scenarios)
+        monitor.apply_all(events)
+        margins = [monitor.margin(account) for account in monitor.books]
+        if not margins:
+            raise Unusable("there is no account to compare")
+        runs.append(run_at_one_time(margins))
+        notes += [f"{one.account}: {warning}" for one in margins for warning in one.warnings]
+    return runs, list(dict.fromkeys(notes))
+
+
+def over_history(
+    positions: Path | None,
+    inputs: ModelInputs,
+    period: Period,
+    configs: Configs,
+    seed: int,
+    hints: Hints,
+) -> tuple[list[Run], list[str]]:
+    books = read_backtest_books(positions, inputs, period, configs[0], hints)
+    base = run_backtest("Base", inputs, books, period, configs[0], seed)
+    # The other's settings may imply another first day, and the means must be of the same days.
+    first = min(track.dates[0].item() for track in base.tracks)
+    same_days = Period(first, period.last, period.restrike)
+    other = run_backtest("Other", inputs, books, same_days, configs[1], seed)
+    if [len(track.dates) for track in base.tracks] != [len(track.dates) for track in other.tracks]:
+        raise Unusable("the other run needs more history before its first day: give a later --from")
+    notes = list(dict.fromkeys(base.notes + other.notes))
+    return [run_over_history(result.tracks) for result in (base, other)], notes

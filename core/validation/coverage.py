@@ -1,0 +1,58 @@
+"""Tests of a risk measure against the losses that followed. Each takes days that do not overlap."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import chdtrc, xlogy
+
+from ..arrays import Floats
+
+Flags = NDArray[np.bool_]
+_SIMULATED_HISTORIES = 20_000
+
+
+def kupiec_p(exceeded: Flags, rate: float) -> float:
+    """The likelihood-ratio test that exceedances come at `rate`. Too few fail it, like too many."""
+    hits = int(exceeded.sum())
+    misses = len(exceeded) - hits
+    stated = xlogy(hits, rate) + xlogy(misses, 1 - rate)
+    return _p_value(_best_likelihood(misses, hits) - stated)
+
+
+def christoffersen_p(exceeded: Flags) -> float:
+    """The likelihood-ratio test that an exceedance is no likelier straight after another."""
+    pairs = np.bincount(2 * exceeded[:-1] + exceeded[1:], minlength=4).reshape(2, 2)
+    apart = _best_likelihood(*pairs[0]) + _best_likelihood(*pairs[1])
+    return _p_value(apart - _best_likelihood(*pairs.sum(axis=0)))
+
+
+def shortfall_test(
+    losses: Floats, value_at_risk: Floats, shortfall: Floats, rate: float
+) -> tuple[float, float] | None:
+    """Acerbi and Szekely's second statistic, and the chance of one so low; None with no risk.
+
+    Z = 1 − Σ loss / ES over the exceedances / (days × rate). It is 0 for a right model, negative
+    where ES is too small, and 1 with no exceedance. The chance is simulated, with exceedances at
+    `rate` and each one's excess over VaR exponential, with the mean that the model stated.
+    """
+    at_risk = shortfall > 0
+    if not at_risk.any():
+        return None
+    losses, value_at_risk, shortfall = losses[at_risk], value_at_risk[at_risk], shortfall[at_risk]
+    observed = float(np.sum((losses / shortfall)[losses > value_at_risk]))
+    generator = np.random.default_rng(0)
+    counts = generator.binomial(len(losses), rate, _SIMULATED_HISTORIES)
+    thresholds = generator.choice(value_at_risk / shortfall, counts.sum())
+    ratios = thresholds + (1 - thresholds) * generator.exponential(size=len(thresholds))
+    histories = np.repeat(np.arange(_SIMULATED_HISTORIES), counts)
+    simulated = np.bincount(histories, ratios, _SIMULATED_HISTORIES)
+    return 1 - observed / (len(losses) * rate), float(np.mean(simulated >= observed))
+
+
+def _best_likelihood(misses: int, hits: int) -> float:
+    """The log likelihood at the observed rate."""
+    days = max(misses + hits, 1)
+    return float(xlogy(hits, hits / days) + xlogy(misses, misses / days))
+
+
+def _p_value(gain_in_likelihood: float) -> float:
+    return float(chdtrc(1, max(2 * gain_in_likelihood, 0.0)))
