@@ -10,8 +10,11 @@ from .errors import Unusable
 from .fields import Message
 from .topics import INPUT_TOPICS
 
+MAX_EVENT_BYTES = 16 << 20  # a snapshot of about 300,000 positions
+MAX_NESTING = 1024  # the parser's own
+
 _INPUTS = {kind.__struct_config__.tag: kind for kinds in INPUT_TOPICS.values() for kind in kinds}
-_NOT_FINITE = re.compile(rb'"(\w+)"\s*:\s*(-?Infinity|NaN)')
+_NOT_FINITE = re.compile(rb'"(\w{1,40})"\s*:\s*(-?Infinity|NaN)')
 
 
 def encode(message: Message) -> bytes:
@@ -20,9 +23,13 @@ def encode(message: Message) -> bytes:
 
 def decode(raw: bytes) -> Message:
     """One input event from JSON. Raises `Unusable`."""
+    if len(raw) > MAX_EVENT_BYTES:
+        raise Unusable(f"an event of {len(raw):,} bytes is past the limit of {MAX_EVENT_BYTES:,}")
     try:
         fields = orjson.loads(raw)
     except orjson.JSONDecodeError as error:
+        if "depth" in error.msg or "recursion" in error.msg:
+            raise Unusable(f"nesting is past the limit of {MAX_NESTING} levels") from None
         if found := _NOT_FINITE.search(raw):
             raise Unusable(f"`{found[1].decode()}` is {found[2].decode()}, not a number") from None
         raise Unusable(f"not valid JSON: {error}") from None

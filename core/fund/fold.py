@@ -61,17 +61,17 @@ class ClearingFund:
     def _clock_after(self, event: FundEvent) -> datetime | None:
         """The clock never runs back, so one misdated event could stop every wait from ending."""
         clock, ts = self.state.clock, event.ts.astimezone(UTC)
+        if isinstance(event, Member):
+            return clock  # reference data is often stamped when it was exported
         if clock is None:
-            return None if isinstance(event, Member) else ts
+            return ts
         limit = self.settings.max_time_jump_days
-        if ts - clock > timedelta(days=limit):
-            if isinstance(event, Member):
-                return clock
-            if self.state.groups and not isinstance(event, ClockTick):
-                raise Unusable(
-                    f"`ts` is more than {limit} days after the fund's clock, {clock.isoformat()}; "
-                    "if that is right, send a `clock_tick` first"
-                )
+        leaps = ts - clock > timedelta(days=limit)
+        if leaps and self.state.groups and not isinstance(event, ClockTick):
+            raise Unusable(
+                f"`ts` is more than {limit} days after the fund's clock, {clock.isoformat()}; "
+                "if that is right, send a `clock_tick` first"
+            )
         return max(clock, ts)
 
 

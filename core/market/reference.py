@@ -68,6 +68,10 @@ class Reference:
         tables = (self.members, self.accounts, self._classes, self._instruments, self.dividends)
         return [event for table in (*tables, self._announced) for event in table.values()]
 
+    def announced_splits(self, symbol: str) -> list[Split]:
+        """In effect or still to come."""
+        return [split for split in self._announced.values() if split.symbol == symbol]
+
     def start_splits(self, clock: float) -> list[Split]:
         """Puts into effect, and returns, the announced splits whose time has come."""
         if len(self.splits) == len(self._announced):

@@ -1,0 +1,103 @@
+"""The intake agent: every event passes its guards and checks, and leaves in one order."""
+
+import math
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from ..core.calendar import is_business_day
+from ..core.ledger.admission import admit, admit_close
+from ..core.market.checks import MarketEvent, check_market_event
+from ..core.market.market import Market
+from ..schemas.config import Config
+from ..schemas.errors import Unusable
+from ..schemas.fields import Message
+from ..schemas.ledger import LedgerEvent
+from ..schemas.operations import ClockTick, DayClose
+from ..schemas.prices import Price
+from ..schemas.rejected import rejection
+from ..schemas.risk import ProjectedDraw
+from .guards import GuardState, TickGuard, TimeGuard, Verdict
+
+
+class Admitted(NamedTuple):
+    source: str
+    event: Message  # as the books should record it, or a `Rejected` in its place
+
+
+class IntakeAgent:
+    def __init__(
+        self,
+        config: Config,
+        market: Market | None = None,
+        guards: GuardState | None = None,
+        now: Callable[[], float] = time.time,
+    ) -> None:
+        self.market = market or Market()  # its own: it runs ahead of the risk agent's
+        self.guards = guards or GuardState()
+        self._now = now
+        self._times = TimeGuard(config.stream.guards, self.guards)
+        self._ticks = TickGuard(config.stream.guards, self.guards, self.market)
+
+    @property
+    def held_ticks(self) -> int:
+        return self._ticks.holding
+
+    async def handle(self, source: str, event: Message) -> list[Admitted]:
+        """What the event lets through: usually itself, but nothing while it is held.
+
+        Raises `Unusable`, with nothing changed, if it does not fit the reference data or prices
+        known so far. What no other event could mend comes back as a `Rejected`.
+        """
+        market, moment, now = self.market, event.ts.timestamp(), self._now()
+        try:
+            self._times.check(event, moment, now)
+        except Unusable as error:
+            return [self.reject(error, source, event)]
+        if isinstance(event, LedgerEvent):
+            event = admit(event, market)
+        elif isinstance(event, MarketEvent):
+            check_market_event(event, market.reference)
+            if isinstance(event, DayClose) and not is_business_day(event.date):
+                # The fund would refuse it, and the books must not close without the fund.
+                reason = f"day_close: {event.date} is not a business day"
+                return [self.reject(reason, source, event)]
+
+        self._times.believe(event, moment)
+        if isinstance(event, Price):
+            verdicts = self._ticks.judge(source, event, now)
+            return self._pass(verdicts) + self._expire(self.guards.clock)
+        admitted = self._expire(math.inf if isinstance(event, DayClose) else self.guards.clock)
+        if isinstance(event, LedgerEvent | ClockTick):
+            market.advance(moment)
+        elif isinstance(event, MarketEvent):
+            event = admit_close(event, market) if isinstance(event, DayClose) else event
+            market.apply(event)
+        elif isinstance(event, ProjectedDraw):
+            event = replace(event, ledger_position=None)  # only our own draws have one
+        admitted.append(Admitted(source, event))
+        return admitted
+
+    async def release(self, *, final: bool = False) -> list[Admitted]:
+        """Ends the holds that have lasted on the machine's clock, or all at the input's end."""
+        return self._pass(self._ticks.expire(now=math.inf if final else self._now()))
+
+    def reject(self, reason: object, source: str, original: Message | bytes) -> Admitted:
+        return Admitted(source, rejection(reason, source, original, self.guards.clock))
+
+    def _expire(self, moment: float) -> list[Admitted]:
+        return self._pass(self._ticks.expire(moment)) if self.guards.held else []
+
+    def _pass(self, verdicts: list[Verdict]) -> list[Admitted]:
+        admitted = []
+        for source, tick, reason in verdicts:
+            try:
+                if reason:
+                    raise Unusable(reason)
+                self.market.apply(tick)
+                admitted.append(Admitted(source, tick))
+            except Unusable as error:
+                admitted.append(self.reject(error, source, tick))
+        return admitted

@@ -1,0 +1,135 @@
+"""The risk agent: keeps the market and some groups' books, and reports their margins and draws."""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator, Callable, Iterable
+from typing import TypeVar
+
+from msgspec.structs import replace
+
+from ..core.margin.monitor import Monitor, Result
+from ..core.market.checks import MarketEvent
+from ..schemas.errors import Unusable
+from ..schemas.fields import Message
+from ..schemas.ledger import LedgerEvent
+from ..schemas.operations import ClockTick, DayClose
+from ..schemas.rejected import Rejected, rejection
+from ..schemas.risk import GroupClose, MarginUpdate
+
+_Answer = TypeVar("_Answer")
+_SLICE_SECONDS = 0.05  # a long sweep gives up its results, and the monitor, about this often
+
+
+class RiskAgent:
+    """Heavy work runs in a thread, one job at a time, so that the event loop never stalls."""
+
+    def __init__(self, monitor: Monitor, owns: Callable[[str], bool] = lambda group: True) -> None:
+        self.monitor = monitor
+        self.groups: list[str] = []  # those that it owns, as of the last report
+        self._owns = owns
+        self._turn = asyncio.Lock()
+        self._roster: int | None = None
+        self._slice = 8  # groups
+        self._changed_at: float | None = None  # the first change that no sweep has begun on
+        self._sweeping_since: float | None = None  # the first change that this sweep reports
+
+    @property
+    def stalest_seconds(self) -> float:
+        """How long the oldest change has waited for its margin."""
+        since = self._sweeping_since or self._changed_at
+        return time.monotonic() - since if since else 0.0
+
+    async def ask(self, question: Callable[[Monitor], _Answer]) -> _Answer:
+        """Runs anything on the monitor, in its turn."""
+        async with self._turn:
+            job = asyncio.get_running_loop().run_in_executor(None, question, self.monitor)
+            try:
+                return await asyncio.shield(job)
+            except asyncio.CancelledError:
+                await asyncio.wait([job])  # a thread cannot be stopped, so the turn is not over
+                raise
+
+    async def handle(self, source: str, event: Message) -> list[GroupClose | Rejected]:
+        """One admitted event."""
+        if isinstance(event, DayClose):
+            return await self.ask(lambda _: self.apply(source, event))
+        async with self._turn:
+            return self.apply(source, event)
+
+    def apply(self, source: str, event: Message) -> list[GroupClose | Rejected]:
+        """`handle` for a caller that has the turn already, through `ask`."""
+        monitor = self.monitor
+        self._changed_at = self._changed_at or time.monotonic()
+        if isinstance(event, LedgerEvent):
+            try:
+                monitor.record(event)
+            except Unusable as error:
+                return [rejection(error, source, event, monitor.market.clock)]
+        elif isinstance(event, DayClose):
+            reference = monitor.market.reference
+            accounts = [
+                name
+                for name in reference.accounts
+                if name in monitor.books or self._owns(reference.group_of(name))
+            ]
+            return [one for one in monitor.close_day(event, accounts) if self._owns(one.group)]
+        elif isinstance(event, MarketEvent):
+            monitor.market.apply(event)
+        elif isinstance(event, ClockTick):
+            monitor.market.advance(event.ts.timestamp())
+        return []
+
+    async def report(self, position: int) -> AsyncIterator[list[Result]]:
+        """One sweep over all that changed, the longest waiting first.
+
+        The caller applies no event until it ends. So when ticks outrun the machine they are
+        conflated, and no group is served twice before another is served once.
+        """
+        self._sweeping_since, self._changed_at = self._changed_at, None
+        queue: list[str] | None = None
+
+        def next_slice(monitor: Monitor) -> list[Result]:
+            nonlocal queue
+            if queue is None:
+                self._list_groups()
+                queue = [group for group in monitor.pending() if self._owns(group)]
+            groups, queue = queue[: self._slice], queue[self._slice :]
+            began = time.monotonic()
+            results = monitor.report(groups)
+            if time.monotonic() - began > _SLICE_SECONDS:
+                self._slice = max(self._slice // 2, 8)
+            elif queue:
+                self._slice *= 2
+            return _placed(results, position)
+
+        while queue is None or queue:
+            yield await self.ask(next_slice)
+        self._sweeping_since = None
+
+    async def report_all(self, position: int) -> list[Result]:
+        """A sweep in one piece, whose order cannot depend on the machine's speed."""
+        self._sweeping_since, self._changed_at = self._changed_at, None
+
+        def whole(monitor: Monitor) -> list[Result]:
+            self._list_groups()
+            return _placed(monitor.report(), position)
+
+        results = await self.ask(whole)
+        self._sweeping_since = None
+        return results
+
+    def _list_groups(self) -> None:
+        reference = self.monitor.market.reference
+        if self._roster != reference.roster:
+            self._roster = reference.roster
+            self.groups = sorted(
+                filter(self._owns, set(map(reference.group_of, reference.accounts)))
+            )
+
+
+def _placed(results: Iterable[Result], position: int) -> list[Result]:
+    """The fund orders draws and deficits by how much of the ledger they have seen."""
+    return [
+        one if isinstance(one, MarginUpdate) else replace(one, ledger_position=position)
+        for one in results
+    ]

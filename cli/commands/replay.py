@@ -1,0 +1,46 @@
+"""`marginwatch replay`."""
+
+import math
+import sys
+from typing import Annotated
+
+from typer import Option
+
+from ...schemas.errors import Unusable
+from ..options import ConfigFile, Map, Scenarios
+from ..stream_options import Events, Port, configured
+
+
+def command(
+    events: Events,
+    scenarios: Scenarios,
+    window: Annotated[
+        float | None,
+        Option(
+            envvar="MARGINWATCH_WINDOW",
+            metavar="MS",
+            min=0,
+            help="Event time between reports (100); 0 reports after every event.",
+        ),
+    ] = None,
+    serve: Annotated[
+        bool, Option("--serve", help="Serve the live page and the API, until Ctrl-C.")
+    ] = False,
+    port: Port = None,
+    mapping: Map = None,
+    config: ConfigFile = None,
+) -> None:
+    """Run events through the agents, with no broker, and write the results as JSON Lines."""
+    import asyncio
+
+    from ...files.events import read_events
+    from ...files.hints import parse_hints
+    from ...files.scenario_sets import read_scenario_set
+    from ...stream.replay import replay
+
+    if window is not None and not math.isfinite(window):
+        raise Unusable("--window must be a number of milliseconds")
+    settings = configured(config, port, window)
+    scenario_set = read_scenario_set(scenarios, settings.scenarios.default_name)
+    arriving = read_events(events, parse_hints(mapping))
+    asyncio.run(replay(arriving, settings, scenario_set, sys.stdout.buffer, serve=serve))

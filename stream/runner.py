@@ -1,0 +1,155 @@
+"""The agents in one process, with no broker. The same events always give the same results."""
+
+import asyncio
+import time
+from collections.abc import Callable
+from datetime import UTC, datetime
+from typing import TypeVar
+
+from ..agents.fund import FundAgent
+from ..agents.guards import Undated
+from ..agents.intake import Admitted, IntakeAgent
+from ..agents.risk import RiskAgent
+from ..core.calendar import DAY
+from ..core.fund.fold import FundEvent
+from ..core.fund.status import FundStatus
+from ..core.margin.monitor import Monitor
+from ..core.scenarios.scenario_set import ScenarioSet
+from ..schemas import codec
+from ..schemas.config import Config
+from ..schemas.errors import Unusable
+from ..schemas.fields import Message
+from ..schemas.operations import ClockTick, DayClose
+from ..schemas.rejected import Rejected, rejection
+from ..schemas.risk import Deficit, MarginUpdate
+from .house import House, Measurements, type_of
+
+_Answer = TypeVar("_Answer")
+_BREATHE_EVERY = 256  # events, so that a web server on the same loop is served
+
+
+class Runner(House):
+    """Subscribe to `emitted`, `send` each event from one task, and then `finish`."""
+
+    def __init__(self, config: Config, scenarios: ScenarioSet) -> None:
+        super().__init__(config)
+        self.emitted.subscribe(self._share)
+        self._intake = IntakeAgent(config)
+        self._risk = RiskAgent(Monitor(config, scenarios))
+        self._fund = FundAgent(config)
+        self._window = config.stream.window_ms * 1000  # microseconds
+        self._position = 0  # events admitted
+        self._unreported_since: float | None = None
+        self._ticked = 0.0  # the last time that the fund was told
+
+    async def send(self, event: Message | bytes, source: str = "") -> None:
+        """One event, or its JSON. One that cannot be used is emitted as a `Rejected`."""
+        try:
+            decoded = codec.decode(event) if isinstance(event, bytes) else event
+            admitted = await self._intake.handle(source, decoded)
+        except Unusable as error:
+            admitted = [self._intake.reject(error, source, event)]
+        await self._apply(admitted)
+
+    async def use_scenarios(self, scenarios: ScenarioSet) -> None:
+        await self._risk.ask(lambda monitor: monitor.use_scenarios(scenarios))
+        self._unreported_since = self._unreported_since or time.monotonic()
+
+    async def report(self) -> None:
+        """Reports what has changed, without waiting for the window's end."""
+        since, self._unreported_since = self._unreported_since, None
+        if since is None:
+            return
+        results = await self._risk.report_all(self._position)
+        await self._tick()
+        for result in results:
+            if not isinstance(result, Deficit):
+                self.emitted.send(result)
+        for result in results:
+            if not isinstance(result, MarginUpdate):
+                await self._tell_fund("risk", result)
+        self.latencies.send(time.monotonic() - since)
+
+    async def finish(self) -> None:
+        """The input has ended: settles the held ticks, and reports."""
+        await self._apply(await self._intake.release(final=True))
+        await self.report()
+
+    async def _apply(self, admitted: list[Admitted]) -> None:
+        for source, event in admitted:
+            if isinstance(event, Rejected):
+                self.emitted.send(event)
+                continue
+            if self._ends_window(event):
+                await self.report()
+            self._position += 1
+            self.event_counts[type_of(event)] += 1
+            self._unreported_since = self._unreported_since or time.monotonic()
+            if isinstance(event, FundEvent):
+                await self._tell_fund(source, event)
+            for outcome in await self._risk.handle(source, event):
+                if isinstance(outcome, Rejected):
+                    self.emitted.send(outcome)
+                else:
+                    await self._tell_fund("risk", outcome)
+            if not self._window:
+                await self.report()
+            elif self._position % _BREATHE_EVERY == 0:
+                await asyncio.sleep(0)
+
+    def _ends_window(self, event: Message) -> bool:
+        """A close ends one too, so that the day's last draws are tested before it settles."""
+        clock, moment = self._risk.monitor.market.clock, event.ts.timestamp()
+        if isinstance(event, DayClose):
+            return True
+        if not self._window or not clock or (isinstance(event, Undated) and moment > clock + DAY):
+            return False
+        return round(moment * 1e6) // self._window > round(clock * 1e6) // self._window
+
+    async def _tick(self) -> None:
+        """Brings the fund up to the market's time, which the guards have vouched for."""
+        moment = self._risk.monitor.market.clock
+        if moment > self._ticked:
+            self._ticked = moment
+            await self._tell_fund("clock", ClockTick(ts=datetime.fromtimestamp(moment, UTC)))
+
+    async def _tell_fund(self, source: str, event: FundEvent) -> None:
+        try:
+            results = await self._fund.handle(event)
+        except Unusable as error:
+            results = [rejection(error, source, event, self._intake.guards.clock)]
+        for result in results:
+            self.emitted.send(result)
+
+    def _share(self, result: Message) -> None:
+        if not isinstance(result, Rejected):
+            self.results.send(result)
+
+    def groups(self) -> list[str]:
+        return self._risk.groups
+
+    def fund_status(self) -> FundStatus:
+        return self._fund.status()
+
+    def measurements(self) -> Measurements:
+        scenarios = self._risk.monitor.scenarios
+        return Measurements(
+            events=dict(self.event_counts),
+            results=dict(self.result_counts),
+            clock=self._intake.guards.clock or None,
+            lag=0,
+            held_ticks=self._intake.held_ticks,
+            waiting_events=0,
+            stalest_seconds=self._risk.stalest_seconds,
+            scenario_set=scenarios.id,
+            scenario_as_of=scenarios.record.as_of,
+        )
+
+    def why_unhealthy(self) -> list[str]:
+        return []  # a failure here ends the process
+
+    def why_unready(self) -> list[str]:
+        return [] if self._position else ["no event has been applied yet"]
+
+    async def _ask(self, account: str, question: Callable[[Monitor], _Answer]) -> _Answer:
+        return await self._risk.ask(question)
