@@ -44,6 +44,10 @@ def account_names(table: Table) -> list[str]:
         titles[table.titles[0]] = titles[table.titles[0]] or next(filter(None, above), None)
         sections = len(titles) > 1
         names = [_name(titles[t] or (sections and t) or default) for t in table.titles]
+        known = {at for places in table.columns.values() for at in places}
+        if set(names) == {default} and len(known) < len(table.header):
+            advice = "if a column names accounts, say --map account=HEADER"
+            log.warning("%s: all rows are taken as one account; %s", table.name, advice)
     spellings: dict[str, str] = {}
     for name in dict.fromkeys(names):
         if (first := spellings.setdefault(name.casefold(), name)) != name:

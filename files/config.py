@@ -82,8 +82,8 @@ def _read_toml(path: Path) -> dict[str, Any]:
 def _overlay(default: Any, given: Any, kind: inspect.Type, source: str, name: str) -> Any:
     """`given` on top of `default`, with each key checked against the section that holds it."""
     kind = bare(kind)
-    if isinstance(given, float) and math.isnan(given):
-        raise Unusable(f"{source}: {name}: nan is not a number")
+    if isinstance(given, float) and not math.isfinite(given):
+        raise Unusable(f"{source}: {name}: {given} is not a number")
     if isinstance(kind, inspect.StructType) and isinstance(given, dict):
         fields = {field.encode_name: field.type for field in kind.fields}
         merged, seen = dict(default or {}), set()

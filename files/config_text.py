@@ -28,9 +28,9 @@ MARGINWATCH_MARGIN_CONFIDENCE=0.995 marginwatch config
 ```
 
 `marginwatch config` prints the settings in force, without any secret. An unknown key or a value
-out of bounds is an error. A file need hold only the keys that it changes, but a setting whose
-value is a list or a table of your own names replaces the default whole. In a variable, write a
-list as `a,b` or as in TOML, and a table as `{a = 1}`.
+out of bounds is an error. A file need hold only the keys that it changes, but a list or a
+table of your own names replaces the default whole, unless its description says that it adds. In a
+variable, write a list as `a,b` or as in TOML, and a table as `{a = 1}`.
 """
 
 
@@ -58,10 +58,11 @@ def as_markdown() -> str:
     for name, section, values in _sections(ROOT, msgspec.to_builtins(Config()), ""):
         lines += [f"## `[{name}]`", "", _summary(section), ""]
         lines += _markdown_table(section, values)
-        for field in _settings(section):
-            if entry := _entry_section(field.type):
-                lines += [f"Each entry of `{field.encode_name}` has these keys.", ""]
-                lines += _markdown_table(entry, _defaults(entry))
+        entries = {f"`{f.encode_name}`": _entry_section(f.type) for f in _settings(section)}
+        for entry in {entry.cls: entry for entry in entries.values() if entry}.values():
+            holders = " and ".join(key for key, held in entries.items() if held == entry)
+            lines += [f"Each entry of {holders} has these keys.", ""]
+            lines += _markdown_table(entry, _defaults(entry))
     return "\n".join(lines)
 
 
@@ -156,7 +157,7 @@ def _toml(value: Any, kind: inspect.Type) -> str:
         return "[" + ", ".join(_toml(item, _inner(kind, "")) for item in value) + "]"
     if isinstance(value, str | bool):
         return orjson.dumps(value).decode()
-    return f"{value:_}" if abs(value) >= 1e6 else repr(value)
+    return f"{value:_}" if abs(value) >= 1e5 else repr(value)
 
 
 def _key(key: object) -> str:

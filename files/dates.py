@@ -73,6 +73,13 @@ def month_number(name: str) -> int:
 
 def parse_moment(cell: str, day_first: Callable[[str], bool]) -> Moment:
     """`day_first` is asked only about a date that reads two ways, such as 01/02/2024."""
+    moment = _parse(cell, day_first)
+    if not 1700 < moment.day.year < 2200:
+        raise Unusable(f"{cell[:40]!r} is in the year {moment.day.year}")
+    return moment
+
+
+def _parse(cell: str, day_first: Callable[[str], bool]) -> Moment:
     try:
         if len(cell) == 10 and cell[4] == cell[7] == "-":
             return Moment(date.fromisoformat(cell))

@@ -183,7 +183,7 @@ def _unknown_layout(grid: Grid, hints: Hints) -> Unusable:
         )
     has = find_columns(cells, hints.columns).keys()
     wanted = ("date", "close") if has & {"date", "close"} else ("symbol", "quantity")
-    if has & {"account", "quantity"}:
+    if has & {"account", "quantity", "symbol"} and "strike" not in has:
         wanted = ("symbol", "quantity")
     elif has & {"calls", "puts"}:
         wanted = ("calls", "puts", "bid", "ask")

@@ -54,6 +54,8 @@ class Holdings:
             name: [cell.upper() for cell in table.cells(name)]
             for name in ("symbol", "side", "event", "type", "asset_class", "currency", "detail")
         }
+        if "side" not in table and "quantity" in table:
+            self._text["side"] = _unnamed_sides(table)
         self._symbols = Symbols(table)
         self._quantities = table.numbers("quantity").tolist()
         self._longs, self._shorts = table.numbers("long"), table.numbers("short")
@@ -69,6 +71,26 @@ class Holdings:
                 self._read(row, account)
         for what, rows in self._aside.items():
             table.left_out(rows, what)
+        self._question_repeated_books()
+
+    def _question_repeated_books(self) -> None:
+        """A symbol under two dates may be two trades, or one position on two days."""
+        table = self.table
+        if "date" not in table or any(name in table for name in ("side", "trade_id", "as_of")):
+            return
+        dates = table.cells("date")
+        first: dict[tuple[str, str], str] = {}
+        for row, account, symbol, _, _ in self.lines:
+            if first.setdefault((account, symbol), dates[row]) != dates[row]:
+                doubt = (
+                    f"{symbol} is listed under two dates. If each date has a whole book, "
+                    f"say --map 'as_of={table.label('date')}'"
+                )
+                if table.layout == "positions":
+                    raise table.error(row, f"{doubt}; trades need a `price` or a `side` column")
+                if ":" not in dates[row]:
+                    log.warning("%s: %s; as it is, they add up as trades", table.where(row), doubt)
+                return
 
     def _read(self, row: int, account: str) -> None:
         text = {name: cells[row] for name, cells in self._text.items()}
@@ -153,7 +175,7 @@ class Holdings:
             multiplier = None if math.isnan(multipliers[row]) else multipliers[row]
             with table.at(row):
                 if option := parse_option(symbol):
-                    if option.root not in listed and (terms := _class(option.root, multiplier, ts)):
+                    if terms := implied_class(option.root, multiplier, ts):
                         listed[option.root] = terms
                 elif self._text["asset_class"][row] in ("FUT", "FUTURE", "FUTURES") and multiplier:
                     expiry = table.moment(expiries[row])
@@ -169,7 +191,8 @@ class Holdings:
         return [*reference_events(table, self.accounts, ts), *listed.values()]
 
 
-def _class(root: str, multiplier: float | None, ts: datetime) -> OptionClass | None:
+def implied_class(root: str, multiplier: float | None, ts: datetime) -> OptionClass | None:
+    """None where the default is right."""
     multiplier = None if multiplier == 100 else multiplier
     if multiplier is None and root not in SHARE_CLASS_ROOTS:
         return None
@@ -177,6 +200,17 @@ def _class(root: str, multiplier: float | None, ts: datetime) -> OptionClass | N
     return checked(
         OptionClass, ts=ts, root=root, underlying=read_symbol(underlying), multiplier=multiplier
     )
+
+
+def _unnamed_sides(table: Table) -> list[str]:
+    """A column of nothing but long and short gives the signs, whatever it is called."""
+    for at, name in enumerate(table.header):
+        cells = [cell.upper() for cell in table.cells(at)]
+        is_sides = any(cells) and set(cells) <= {"", "LONG", "SHORT", "BUY", "SELL"}
+        if is_sides and not re.search(r"(?i)term|period", name):  # a tax lot's is long or short too
+            log.warning("%s: the signs of the quantities are taken from `%s`", table.name, name)
+            return cells
+    return [""] * len(table)
 
 
 def _is_removal(text: dict[str, str]) -> bool:

@@ -78,7 +78,6 @@ def _subject(event: Message) -> tuple[type, str] | None:
 def snapshots_of(holdings: Holdings) -> dict[datetime | None, list[int]]:
     """The rows of each as-of time, oldest first; None where the file has no such column."""
     table = holdings.table
-    _refuse_repeated_books(holdings)
     if "as_of" not in table:
         return {None: list(holdings.accounts)}
     moments = table.moments("as_of")
@@ -88,22 +87,6 @@ def snapshots_of(holdings: Holdings) -> dict[datetime | None, list[int]]:
             raise table.error(row, f"`{table.label('as_of')}` is empty")
         rows[moment.at(table.hints.zone)].append(row)
     return {time: rows[time] for time in sorted(rows)}
-
-
-def _refuse_repeated_books(holdings: Holdings) -> None:
-    """One symbol under two dates may be two lots, to be added, or one position on two days."""
-    table = holdings.table
-    if "date" not in table or "side" in table or "as_of" in table:
-        return
-    dates, name = table.cells("date"), table.label("date")
-    first: dict[tuple[str, str], int] = {}
-    for line in holdings.lines:
-        if dates[first.setdefault((line.account, line.symbol), line.row)] != dates[line.row]:
-            raise table.error(
-                line.row,
-                f"{line.symbol} is listed under two dates. If each date has a whole book, "
-                f"say --map 'as_of={name}'; if the rows are trades, add a `price` or `side` column",
-            )
 
 
 def snapshot_events(

@@ -23,13 +23,15 @@ log = logging.getLogger(__name__)
 
 def series_prices(chain: Chain, spot: float, ts: datetime) -> list[tuple[int, Price]]:
     """Each quoted series with its line."""
-    common = {"ts": ts, "underlying_price": None if math.isnan(spot) else spot}
     quotes = {name: values.tolist() for name, values in _usable_quotes(chain).items()}
     prices = []
     for at, (line, option) in enumerate(zip(chain.lines, chain.series, strict=True)):
         if quote := {name: v[at] for name, v in quotes.items() if not math.isnan(v[at])}:
+            # An adjusted root such as USO1 is not on 100 shares at this spot.
+            if not math.isnan(spot) and not option.root[-1].isdigit():
+                quote["underlying_price"] = spot
             try:
-                prices.append((line, checked(Price, symbol=str(option), **common, **quote)))
+                prices.append((line, checked(Price, ts=ts, symbol=str(option), **quote)))
             except Unusable as error:
                 raise Unusable(f"{chain.source}:{line}: {error}") from None
     return prices

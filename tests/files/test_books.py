@@ -71,6 +71,18 @@ def test_an_option_given_by_its_description(books):
     assert held == [(PUT, -2), ("ACME", 9), ("DJIA", 1)]
 
 
+def test_long_and_short_count_under_any_name_but_a_tax_lots(books):
+    assert books("symbol,Position,quantity\nSPY,Short,2")["input"] == [("SPY", -2)]
+    assert books("symbol,Holding Period,quantity\nSPY,Short,2")["input"] == [("SPY", 2)]
+
+
+def test_doubts_are_warned_of(books, caplog):
+    content = "client,date,symbol,quantity,price\nA,2024-03-12,SPY,1,5\nB,2024-03-13,SPY,1,5"
+    assert books(content) == {"input": [("SPY", 2)]}
+    assert "--map account=HEADER" in caplog.text
+    assert "--map 'as_of=date'" in caplog.text
+
+
 def test_the_book_of_the_valuation_date_is_chosen(books):
     rows = "".join(f"2024-03-{day},A,SPY,{day}\n" for day in (13, 14, 15))
     assert books(f"date,account,symbol,quantity\n{rows}", "as_of=date") == {"A": [("SPY", 14)]}

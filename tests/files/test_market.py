@@ -84,6 +84,12 @@ def test_a_chain_without_a_spot_takes_that_days_close_or_else_parity(save, caplo
     assert mids(market(chain, save("date,close\n2024-03-13,4000\n", "SPX.csv")))["SPX"] == 5020
 
 
+def test_an_adjusted_series_is_not_tied_to_the_plain_spot(save):
+    chain = "underlying price,symbol,strike,bid,ask\n80,ACME1240419C00010000,10,1,2\n"
+    spot, quote = market(save(chain), as_of="2024-03-14")
+    assert (spot.symbol, quote.underlying_price) == ("ACME", None)
+
+
 def test_history_gives_the_traded_close_but_never_a_chains_spot(save):
     files = save(DAILY), save(HISTORY, "ACME.csv"), save(HISTORY, "SPX.csv")
     assert mids(market(*files)) == {"ACME": 81, "SPX": 5001.5, CALL: 91, PUT: 71}
