@@ -1,0 +1,78 @@
+"""The inputs of a margin: settings, scenarios and a market."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from pathlib import Path
+
+from ..core.scenarios.scenario_set import ScenarioSet
+from ..files import config as config_file
+from ..files.accounts import checked
+from ..files.dates import parse_as_of
+from ..files.hints import Hints, parse_hints
+from ..files.market import read_market
+from ..files.scenario_sets import read_scenario_set
+from ..files.spellings import read_symbol
+from ..schemas.config import Config
+from ..schemas.errors import Unusable
+from ..schemas.fields import Message
+from ..schemas.prices import Price
+
+File = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Market:
+    """Prices, quotes and rates at one moment. `load_market` makes one."""
+
+    as_of: datetime
+    _events: tuple[Message, ...] = field(repr=False)
+
+
+def load_config(file: File | None = None) -> Config:
+    """The defaults, then the TOML file, then `MARGINWATCH_*` variables, as for the commands."""
+    return config_file.load_config(None if file is None else Path(file).expanduser())
+
+
+def load_scenarios(file: File, *, config: Config | None = None) -> ScenarioSet:
+    """A file from `marginwatch calibrate`, or your own scenarios as CSV."""
+    default_name = (config or load_config()).scenarios.default_name
+    return read_scenario_set(Path(file).expanduser(), default_name)
+
+
+def load_market(
+    *files: File,
+    prices: Mapping[str, float] | None = None,
+    as_of: str | date | None = None,
+    hints: Mapping[str, str] | None = None,
+) -> Market:
+    """The market that `margin --market` would read from `files`, with `prices` on top.
+
+    `as_of` and `hints` are that command's `--as-of` and `--map`. Without files, give `as_of`.
+    """
+    ts = None if as_of is None else parse_as_of(str(as_of))
+    events = []
+    if files:
+        events = read_market([os.path.expanduser(file) for file in files], ts, as_hints(hints))
+        ts = events[0].ts
+    given = [] if prices is None else list(prices.items())
+    if ts is None or not (events or given):
+        raise Unusable("a market needs files, or `prices` and `as_of`")
+    for symbol, price in given:
+        events.append(
+            checked(Price, ts=ts, symbol=read_symbol(symbol), price=number(symbol, price))
+        )
+    return Market(ts, tuple(events))
+
+
+def as_hints(hints: Mapping[str, str] | None) -> Hints:
+    return parse_hints([f"{name}={value}" for name, value in (hints or {}).items()])
+
+
+def number(name: str, value: float) -> float:
+    """NumPy's and pandas' numbers are welcome."""
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        raise Unusable(f"{name}: {value!r} is not a number") from None
