@@ -1,0 +1,66 @@
+"""Our implied volatilities and deltas near the money, against the chain's own columns.
+
+python benchmarks/cboe_greeks.py CHAIN [OTHER MARKET FILES...]
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from marginwatch.core.margin.factors import Factors
+from marginwatch.core.margin.valuations import Valuations
+from marginwatch.core.market.contracts import Series
+from marginwatch.core.market.market import Market
+from marginwatch.core.scenarios.scenario_set import ScenarioSet
+from marginwatch.files.chains import read_chains
+from marginwatch.files.header import read_table
+from marginwatch.files.market import read_market
+from marginwatch.schemas.config import Config
+
+NEAR_THE_MONEY = 0.05  # of the spot
+TENORS = {"1 to 6 days": (1, 7), "7 to 60 days": (7, 61), "61 to 365 days": (61, 366)}
+
+
+def compare(file: str, *others: str) -> None:
+    (chain,) = read_chains(read_table(Path(file)))
+    assert chain.ts is not None
+    market, config = Market(), Config()
+    for event in read_market([file, *others]):
+        market.apply(event)
+    # Greeks do not depend on the scenarios, so any set will do.
+    scenarios = ScenarioSet.from_columns({chain.underlying: np.linspace(-0.01, 0.01, 1000)})
+    valuations = Valuations(market, Factors(scenarios, config.margin), config)
+    valuation = valuations[chain.underlying]
+    contracts = [market.reference.contract(str(option)) for option in chain.series]
+    rows = [valuation.hold(contract) for contract in contracts if isinstance(contract, Series)]
+    valuation.refresh(valuations.cores)
+    legs, series = valuation.legs[rows], valuation.series[rows]
+
+    iv_gaps = 100 * (series["volatility"] - chain.quotes["iv"])
+    delta_gaps = legs["delta"] / (series["units"] * chain.spot) - chain.quotes["delta"]
+    days = np.array([(option.expiry - chain.ts.date()).days for option in chain.series])
+    near = np.abs(series["strike"] / chain.spot - 1) <= NEAR_THE_MONEY
+    compared = near & ~legs["borrowed"] & ~np.isnan(iv_gaps + delta_gaps)
+    outside = series["sign"] * (series["strike"] - chain.spot) >= 0
+    for tenor, (first, last) in TENORS.items():
+        for side, chosen in (("out of", outside), ("in", ~outside)):
+            picked = compared & chosen & (first <= days) & (days < last)
+            iv, delta = iv_gaps[picked], np.abs(delta_gaps[picked])
+            if picked.any():
+                print(
+                    f"| {chain.underlying} | {tenor} | {side} | {picked.sum():,} "
+                    f"| {np.median(iv):+.2f} | {np.median(np.abs(iv)):.2f} "
+                    f"| {np.quantile(np.abs(iv), 0.95):.2f} "
+                    f"| {np.median(delta):.4f} | {np.quantile(delta, 0.95):.4f} |"
+                )
+
+
+if __name__ == "__main__":
+    if len(sys.argv) < 2:
+        sys.exit(__doc__)
+    print(
+        "| underlying | expiry | the money | series | IV: median gap | median size | 95% "
+        "| delta: median size | 95% |\n|---|---|---|--:|--:|--:|--:|--:|--:|"
+    )
+    compare(*sys.argv[1:])
