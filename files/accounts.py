@@ -50,8 +50,9 @@ def account_names(table: Table) -> list[str]:
             log.warning("%s: all rows are taken as one account; %s", table.name, advice)
     spellings: dict[str, str] = {}
     for name in dict.fromkeys(names):
-        if (first := spellings.setdefault(name.casefold(), name)) != name:
-            log.warning("%s: %s and %s are taken as two accounts", table.name, first, name)
+        if (first := spellings.setdefault(name.casefold().rstrip("."), name)) != name:
+            where = table.where(names.index(name))
+            log.warning("%s: %r and %r are taken as two accounts", where, first, name)
     return names
 
 

@@ -16,7 +16,7 @@ from ..core.calendar import NEW_YORK
 from ..core.history import ChainDay
 from ..schemas.errors import Unusable
 from ..schemas.symbols import OptionSymbol, parse_option
-from .dates import Moment, american_moment, with_offset
+from .dates import Moment, american_moment, new_york_day, with_offset
 from .header import expect, read_table
 from .hints import NO_HINTS, Hints
 from .spellings import option_symbol, read_right, read_symbol, symbol_from_name, underlying_of
@@ -70,7 +70,7 @@ def read_chain_days(path: Path, hints: Hints = NO_HINTS) -> list[ChainDay]:
         for chain in read_chains(expect(read_table(file, hints), "chain")):
             if chain.ts is None:
                 raise Unusable(f"{chain.source}: the chain has no date; add a `date` column")
-            key = (chain.ts.astimezone(NEW_YORK).date(), chain.underlying)
+            key = (new_york_day(chain.ts), chain.underlying)
             if key not in latest or chain.ts > latest[key][0]:
                 latest[key] = (chain.ts, [])
             if chain.ts == latest[key][0]:

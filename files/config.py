@@ -107,6 +107,8 @@ def _overlay(default: Any, given: Any, kind: inspect.Type, source: str, name: st
             _overlay(None, item, kind.item_type, source, f"{name}[{index}]")
             for index, item in enumerate(given)
         ]
+    if isinstance(kind, inspect.LiteralType) and isinstance(given, str):
+        return next((word for word in kind.values if str(word).lower() == given.lower()), given)
     return given
 
 

@@ -14,6 +14,7 @@ from ..schemas.ledger import Collateral, Positions, Trade
 from ..schemas.operations import DayClose
 from ..schemas.prices import Price, Rates
 from ..schemas.reference import Account, ReferenceEvent
+from .dates import new_york_day
 from .hints import NO_HINTS, Hints
 from .holdings import Holdings
 from .inputs import Lines
@@ -25,11 +26,11 @@ from .ticks import (
     close_feed,
     curve_feed,
     curve_times,
-    new_york_day,
     series_feed,
+    warn_of_cut,
     within,
 )
-from .trades import read_fills, trade_events
+from .trades import Fill, read_fills, trade_events
 
 _EARLIEST = datetime(1971, 1, 2, tzinfo=UTC)  # events are refused before 1971
 _REFERENCE, _OPENING, _ORDINARY, _CLOSING = range(4)  # the order of events with one time
@@ -48,7 +49,8 @@ def read_events(
     """Each event with its source, such as `day.jsonl:12`, merged by time.
 
     JSON Lines give their bytes, in their own order and even if malformed: rejecting is the
-    stream's job. An unusable table raises here, before any event is given.
+    stream's job. Only a line's encoding and capitals are mended. An unusable table raises here,
+    before any event is given.
     """
     sources = read_sources(arguments, hints)
     streams = sources.lines + sources.arriving
@@ -92,56 +94,68 @@ def _first_events(entries: Iterator[_Entry]) -> list[_Entry]:
 
 def _feeds(sources: Sources) -> list[Iterable[_Entry]]:
     files = [list(_placed_lines(lines)) for lines in sources.lines]
-    pipes = [(_first_events(p), p) for p in map(_placed_lines, sources.arriving)]
+    pipes = [(_first_events(pipe), pipe) for pipe in map(_placed_lines, sources.arriving)]
     known = [e.event for entries in files + [head for head, _ in pipes] for e in entries if e.event]
     books = [Holdings(table) for table in sources.books]
     fills = {book: read_fills(book) for book in books if book.table.layout == "trades"}
-    trade_times = [fill.ts for own in fills.values() for fill in own if fill.ts]
-    trade_times += [event.ts for event in known if isinstance(event, Trade)]
+    fill_times = [fill.ts for own in fills.values() for fill in own]
+    trade_times = [*filter(None, fill_times), *(e.ts for e in known if isinstance(e, Trade))]
 
-    session = [chain.ts for chain in sources.chains if chain.ts]
-    session += [ts for _, series in sources.series if series.intraday for ts in series.times]
-    session += [
-        moment.at(table.hints.zone)
-        for table in sources.quotes
-        if "date" in table
-        for moment in set(table.dates())
-    ]
+    session = _session_times(sources)
     priced = session + [event.ts for event in known if isinstance(event, Price)]
-    end = max(priced + trade_times) if priced and not pipes else None
     start = _start(priced + trade_times + [event.ts for event in known], sources)
+    end = max(priced + trade_times) if priced and not pipes else None
+    # A snapshot includes the trades of its own instant, so the opening one may have to come sooner.
+    trades_at_start = bool(pipes) or None in fill_times or start in trade_times
+    opening = start - timedelta(microseconds=trades_at_start)
 
     feeds: list[Iterable[_Entry]] = [*files, *(chain(head, rest) for head, rest in pipes)]
-    # A snapshot includes the trades of its own instant, so the opening one must be just before.
-    opening = start - timedelta(microseconds=bool(pipes or fills) or start in trade_times)
-    declared = [event for event in known if isinstance(event, ReferenceEvent)]
+    declared: list[Message] = [event for event in known if isinstance(event, ReferenceEvent)]
     for book in books:
         reference = undeclared(book.reference(opening), declared)
-        name, table = book.table.name, book.table
-        feeds.append(_placed((name, event) for event in reference))
         declared += reference
-        if book in fills:
-            timed = [(name, e) for e in collateral_events(book, book.accounts, opening)]
-            timed += [(table.where(row), t) for row, t in trade_events(book, fills[book], start)]
-        else:
-            timed = [
-                (name, event)
-                for ts, rows in snapshots_of(book).items()
-                for event in snapshot_events(
-                    book, None, rows, declared, max(ts or opening, opening)
-                )
-            ]
+        feeds.append(_placed((book.table.name, event) for event in reference))
+        timed = _book_feed(book, fills.get(book), declared, opening, start)
         feeds.append(_after_their_accounts(timed, declared))
     feeds += [_placed(curve_feed(*curve, start, end)) for curve in sources.curves]
-    feeds += _history_feeds(sources, session, start, end)
+    history, closes = _history_feeds(sources, start, end)
+    feeds += history
     for table in sources.quotes:
         prices = sorted(table_prices(table, start), key=lambda priced: priced[1].ts)
         feeds.append(_placed((table.where(row), price) for row, price in prices))
     warn_of_unquoted(sources.chains)
     feeds.append(_placed(chain_feed(sources.chains, start)))
     if not pipes and not any(isinstance(event, DayClose) for event in known):
-        feeds.append(_placed(close_feed(session)))
+        feeds.append(_placed(close_feed(session + closes)))
     return feeds
+
+
+def _session_times(sources: Sources) -> list[datetime]:
+    """Those of the tables that a user means to replay, as opposed to daily history."""
+    times = [chain.ts for chain in sources.chains if chain.ts]
+    times += [ts for _, series in sources.series if series.intraday for ts in series.times]
+    for table in sources.quotes:
+        if "date" in table:
+            times += [moment.at(table.hints.zone) for moment in set(table.dates())]
+    return times
+
+
+def _book_feed(
+    book: Holdings,
+    fills: list[Fill] | None,
+    declared: Sequence[Message],
+    opening: datetime,
+    start: datetime,
+) -> list[tuple[str, Message]]:
+    table = book.table
+    if fills is None:
+        return [
+            (table.name, event)
+            for ts, rows in snapshots_of(book).items()
+            for event in snapshot_events(book, None, rows, declared, max(ts or opening, opening))
+        ]
+    cash = [(table.name, event) for event in collateral_events(book, book.accounts, opening)]
+    return cash + [(table.where(row), trade) for row, trade in trade_events(book, fills, start)]
 
 
 def _start(times: list[datetime], sources: Sources) -> datetime:
@@ -171,17 +185,19 @@ def _after_their_accounts(
 
 
 def _history_feeds(
-    sources: Sources, session: list[datetime], start: datetime, end: datetime | None
-) -> list[Iterable[_Entry]]:
-    """Adds the daily closes that it uses to `session`. None replaces a chain's own spot."""
+    sources: Sources, start: datetime, end: datetime | None
+) -> tuple[list[list[_Entry]], list[datetime]]:
+    """The feeds, and the times of the daily closes in them. None replaces a chain's own spot."""
     chained = {(c.underlying, new_york_day(c.ts or start)) for c in sources.chains if c.spot > 0}
-    feeds: list[Iterable[_Entry]] = []
+    feeds, closes, cut = [], [], {}
     for table, series in sources.series:
         places = list(range(len(series.times)))
         if not series.intraday:
-            kept = within(series.times, start, end, f"{table.name}, {series.symbol}")
-            times = {at: max(series.times[at], start) for at in kept}
-            places = [at for at in kept if (series.symbol, new_york_day(times[at])) not in chained]
-            session += times.values()
+            times = {at: max(series.times[at], start) for at in within(series.times, start, end)}
+            cut[table.name] = max(cut.get(table.name, 0), len(places) - len(times))
+            places = [at for at in times if (series.symbol, new_york_day(times[at])) not in chained]
+            closes += times.values()
         feeds.append(_placed(series_feed(table, series, places, start)))
-    return feeds
+    for name, days in cut.items():
+        warn_of_cut(name, days)
+    return feeds, closes

@@ -224,7 +224,7 @@ def _fill(table: Table, above: list[Row], body: list[Row]) -> None:
             notes = []
         elif joined.startswith("# ") or (joined.startswith("#") and joined in cells):
             aside["comments"].append(line)
-        elif _is_total(cells, joined):
+        elif _is_total(cells, joined, table):
             aside["totals"].append(line)
         elif joined in cells and _is_note(joined):
             notes.append((line, cells))
@@ -274,10 +274,13 @@ def _is_note(text: str) -> bool:
     return is_words and not is_date(text)
 
 
-def _is_total(cells: list[str], joined: str) -> bool:
+def _is_total(cells: list[str], joined: str, table: Table) -> bool:
     """A label with the word in it and nothing else but numbers; `Total Return,SPY,5` is data."""
     lowered = joined.lower()
     if "total" not in lowered and "summe" not in lowered and "gesamt" not in lowered:
         return False
+    symbols = [cells[at] for at in table.columns.get("symbol", []) if at < len(cells)]
+    if any(re.fullmatch(r"(?i)\s*(account|grand|positions) totals?\s*", cell) for cell in symbols):
+        return True
     words = [c.strip() for c in cells if c.strip().lower() not in MISSING and not is_number(c)]
     return len(words) == 1 and bool(_TOTAL.search(words[0]))

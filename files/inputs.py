@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import orjson
 
@@ -29,6 +30,10 @@ Lines = Iterator[tuple[str, bytes]]  # each with where it is from, such as day.j
 _JSON_SUFFIXES = {".jsonl", ".ndjson", ".json"}
 _JSON_LINE = re.compile(rb'(?:^|[\r\n])[ \t]*(?:\{\s*"|\[\s*\{)')
 _DOCUMENT = re.compile(rb"\[\s*(\{.*)?|\{")
+_KEYWORDS = ("type", "kind", "style", "settlement", "payoff", "delivery", "position_effect")
+_CAPITALS = re.compile(
+    rb'[{,]\s*"[a-z_]*[A-Z]\w*"\s*:|"(?:%s)"\s*:\s*"[a-z_]*[A-Z ]' % "|".join(_KEYWORDS).encode()
+)
 _BETWEEN_VALUES = re.compile(r"[\s,\[\]]*")
 
 
@@ -85,7 +90,8 @@ def _lines(stream: io.BufferedReader, name: str, hints: Hints) -> Lines:
         lines = iter(_values(whole) or whole)
     for number, line in lines:
         source = f"{name}:{number}"
-        yield source, line if line.isascii() else _as_utf8(line, source, hints)
+        line = line if line.isascii() else _as_utf8(line, source, hints)
+        yield source, _in_lower_case(line) if _CAPITALS.search(line) else line
 
 
 def _values(lines: list[tuple[int, bytes]]) -> list[tuple[int, bytes]] | None:
@@ -120,3 +126,30 @@ def _as_utf8(line: bytes, source: str, hints: Hints) -> bytes:
             return line
         return decode(line, source, hints.encoding).encode()
     return line
+
+
+def _in_lower_case(line: bytes) -> bytes:
+    """An event typed as `"Type": "PRICE"`. Unmended, an optional field would just be ignored."""
+    try:
+        fields = orjson.loads(line)
+        if (mended := _lowered(fields)) != fields:
+            codec.validate(mended)
+            return orjson.dumps(mended)
+    except (ValueError, TypeError, RecursionError):
+        pass  # more is wrong with it, which the stream will say of the original
+    return line
+
+
+def _lowered(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_lowered(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    fields = {}
+    for key, item in value.items():
+        name = key if key.lower() in value else key.lower()
+        if name in _KEYWORDS and isinstance(item, str):
+            item = item.strip().lower()
+        # The keys of a nested object are data, such as members' names.
+        fields[name] = _lowered(item) if isinstance(item, list) else item
+    return fields

@@ -22,6 +22,7 @@ from ..schemas.reference import OptionClass, ReferenceEvent
 from ..schemas.symbols import parse_option
 from .accounts import checked
 from .chains import Chain, parity_spot
+from .dates import new_york_day
 from .hints import NO_HINTS, Hints
 from .history import Series
 from .inputs import decode_lines
@@ -72,18 +73,14 @@ def _rank(event: Message) -> int:
     return 0 if isinstance(event, ReferenceEvent) else 1
 
 
-def _day(ts: datetime) -> date:
-    return ts.astimezone(NEW_YORK).date()
-
-
 def _valuation_time(sources: Sources, events: list[Message]) -> datetime:
     if times := [chain.ts for chain in sources.chains if chain.ts]:
         ts = max(times)
-        if not is_business_day(_day(ts)):
+        if not is_business_day(new_york_day(ts)):
             log.warning(
                 "the chain is stamped %s, when the market was closed; for the last day's quotes, "
                 "add --as-of %s",
-                *(f"{_day(ts):%A %Y-%m-%d}", add_business_days(_day(ts), -1)),
+                *(f"{new_york_day(ts):%A %Y-%m-%d}", add_business_days(new_york_day(ts), -1)),
             )
         return ts
     times = [e.ts for e in events if isinstance(e, Price) and e.ts != _UNDATED]
@@ -99,15 +96,19 @@ def _current_chains(chains: list[Chain], ts: datetime) -> list[Chain]:
     days = defaultdict(set)
     for chain in chains:
         if chain.ts:
-            days[chain.underlying].add(_day(chain.ts))
+            days[chain.underlying].add(new_york_day(chain.ts))
     chosen = {}
     for underlying, known in days.items():
-        day = chosen[underlying] = max((d for d in known if d <= _day(ts)), default=min(known))
-        if day > _day(ts) and len(known) > 1:
+        day = chosen[underlying] = max(
+            (d for d in known if d <= new_york_day(ts)), default=min(known)
+        )
+        if day > new_york_day(ts) and len(known) > 1:
             raise Unusable(f"the chains of {underlying} start on {day}, after the valuation time")
         if _is_far(day, ts):
-            log.warning("the %s chain is from %s, but is valued on %s", underlying, day, _day(ts))
-    current = [c for c in chains if c.ts is None or _day(c.ts) == chosen[c.underlying]]
+            log.warning(
+                "the %s chain is from %s, but is valued on %s", underlying, day, new_york_day(ts)
+            )
+    current = [c for c in chains if c.ts is None or new_york_day(c.ts) == chosen[c.underlying]]
     in_time = {chain.underlying for chain in current if chain.ts and chain.ts <= ts}
     current = [c for c in current if not (c.ts and c.ts > ts and c.underlying in in_time)]
     return sorted(current, key=lambda chain: chain.ts or ts)
@@ -132,13 +133,13 @@ def _curve(curves: list[tuple[str, CurveHistory]], ts: datetime) -> list[Message
     """That of the valuation date, or the last before it."""
     latest = []
     for _, curve in curves:
-        day = int(np.searchsorted(curve.dates, np.datetime64(_day(ts)), "right")) - 1
+        day = int(np.searchsorted(curve.dates, np.datetime64(new_york_day(ts)), "right")) - 1
         if day >= 0:
             midnight = datetime.combine(curve.dates[day].item(), datetime.min.time(), NEW_YORK)
             latest.append(curve_rates(curve, day, midnight))
     if curves and not latest:
         name, curve = min(curves, key=lambda named: named[1].dates[0])
-        raise Unusable(f"{name}: its first curve is of {curve.dates[0]}, after {_day(ts)}")
+        raise Unusable(f"{name}: its first curve is of {curve.dates[0]}, after {new_york_day(ts)}")
     return sorted(latest, key=lambda rates: rates.ts)[-1:]
 
 
@@ -174,12 +175,14 @@ def _chain_events(
     warn_of_unquoted(chains)
     events: list[Message] = []
     for chain in chains:
-        spot, quoted = chain.spot, _day(chain.ts or ts)
+        spot, quoted = chain.spot, new_york_day(chain.ts or ts)
         if math.isnan(spot):
             spot = spots.get(chain.underlying, math.nan)
         if math.isnan(spot):
             other = prices.get(chain.underlying)
-            if other and (other.ts == _UNDATED or _day(other.ts) >= min(quoted, _day(ts))):
+            if other and (
+                other.ts == _UNDATED or new_york_day(other.ts) >= min(quoted, new_york_day(ts))
+            ):
                 spot = other.mid or math.nan
             elif not math.isnan(spot := parity_spot(chain, quoted)):
                 spots[chain.underlying] = spot
@@ -214,8 +217,8 @@ def _marks(books: list[Table], ts: datetime) -> list[Message]:
 
 def _is_far(day: date, ts: datetime) -> bool:
     """More than one business day from the valuation time."""
-    return day != _day(ts) and not (
-        add_business_days(_day(ts), -1) <= day <= add_business_days(_day(ts), 1)
+    return day != new_york_day(ts) and not (
+        add_business_days(new_york_day(ts), -1) <= day <= add_business_days(new_york_day(ts), 1)
     )
 
 
@@ -228,8 +231,8 @@ def _warn_of_age(events: list[Message], ts: datetime) -> None:
     names = defaultdict(list)
     for name, time in latest.items():
         if time != _UNDATED:
-            names[_day(time)].append(name)
+            names[new_york_day(time)].append(name)
     for day, old in sorted(names.items()):
         if _is_far(day, ts):
             listed = ", ".join(old[:5]) + (f" and {len(old) - 5} more" if len(old) > 5 else "")
-            log.warning("%s: as of %s, but the valuation date is %s", listed, day, _day(ts))
+            log.warning("%s: as of %s, but the valuation date is %s", listed, day, new_york_day(ts))

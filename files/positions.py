@@ -15,6 +15,7 @@ from ..schemas.ledger import Collateral, LedgerEvent, Position, Positions
 from ..schemas.reference import Account, Instrument, Member, OptionClass, ReferenceEvent
 from ..schemas.symbols import parse_option
 from .accounts import checked
+from .dates import new_york_day
 from .header import expect
 from .hints import NO_HINTS, Hints
 from .holdings import Holding, Holdings
@@ -54,7 +55,8 @@ def read_books(
         return reference + snapshot_events(holdings, fills, holdings.accounts, known, ts)
     snapshots = snapshots_of(holdings)
     chosen = max(
-        (t for t in snapshots if t and t.date() <= ts.date()), default=next(iter(snapshots))
+        (t for t in snapshots if t and new_york_day(t) <= new_york_day(ts)),
+        default=next(iter(snapshots)),
     )
     others = [row for time, rows in snapshots.items() if time != chosen for row in rows]
     content.left_out(others, f"positions of other dates than {chosen and chosen.date()}")

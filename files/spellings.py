@@ -83,7 +83,7 @@ def read_symbol(cell: str, root: str = "") -> str:
         return option
     if _LIKE_AN_OPTION.fullmatch(text):
         raise Unusable(f"{cell!r} looks like an option, in a spelling that is not known; use OSI")
-    plain = _DECORATION.sub("", text)
+    plain = _DECORATION.sub("", text.rstrip("."))
     if found := _SHARE_CLASS.fullmatch(plain):
         return f"{found[1]}.{found[2]}"
     if plain == text == "DJIA":  # a fund's ticker, unless marked as an index

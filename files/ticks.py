@@ -4,16 +4,16 @@ import logging
 import math
 from bisect import bisect_right
 from collections.abc import Iterator
-from datetime import date, datetime
+from datetime import datetime
 
-from ..core.calendar import NEW_YORK, is_business_day
+from ..core.calendar import is_business_day
 from ..core.history import CurveHistory
 from ..schemas.fields import Message
 from ..schemas.operations import DayClose
 from ..schemas.prices import Price
 from .accounts import checked
 from .chains import Chain, parity_spot
-from .dates import Moment
+from .dates import Moment, new_york_day
 from .history import Series
 from .quotes import curve_rates, series_prices
 from .table import Table
@@ -21,10 +21,6 @@ from .table import Table
 log = logging.getLogger(__name__)
 
 Feed = Iterator[tuple[str, Message]]  # each with where it is from, oldest first
-
-
-def new_york_day(ts: datetime) -> date:
-    return ts.astimezone(NEW_YORK).date()
 
 
 def chain_feed(chains: list[Chain], start: datetime) -> Feed:
@@ -40,16 +36,15 @@ def chain_feed(chains: list[Chain], start: datetime) -> Feed:
             yield f"{chain.source}:{line}", price
 
 
-def within(times: list[datetime], start: datetime, end: datetime | None, what: str) -> range:
+def within(times: list[datetime], start: datetime, end: datetime | None) -> range:
     """The places of the last time up to `start`, and of those from then until `end`."""
     last = len(times) if end is None else bisect_right(times, end)
-    kept = range(max(bisect_right(times, start) - 1, 0), last)
-    if len(kept) < len(times):
-        log.warning(
-            "%s: left out %s days outside the other inputs' times",
-            *(what, f"{len(times) - len(kept):,}"),
-        )
-    return kept
+    return range(max(bisect_right(times, start) - 1, 0), last)
+
+
+def warn_of_cut(name: str, days: int) -> None:
+    if days:
+        log.warning("%s: left out %s days outside the other inputs' times", name, f"{days:,}")
 
 
 def series_feed(table: Table, series: Series, places: list[int], start: datetime) -> Feed:
@@ -68,7 +63,9 @@ def curve_times(curve: CurveHistory) -> list[datetime]:
 
 def curve_feed(name: str, curve: CurveHistory, start: datetime, end: datetime | None) -> Feed:
     times = curve_times(curve)
-    for day in within(times, start, end, name):
+    kept = within(times, start, end)
+    warn_of_cut(name, len(times) - len(kept))
+    for day in kept:
         yield f"{name}:{curve.dates[day]}", curve_rates(curve, day, max(times[day], start))
 
 

@@ -1,5 +1,6 @@
 """`marginwatch margin`."""
 
+import logging
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -7,6 +8,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ..options import ConfigFile, Json, Map, Scenarios
+
+log = logging.getLogger(__name__)
 
 
 def command(
@@ -52,7 +55,14 @@ def command(
     monitor = Monitor(settings, scenario_set)
     monitor.apply_all(events)
     for account in monitor.books:
+        margin = monitor.margin(account)
         if json:
-            sys.stdout.buffer.write(encode(monitor.margin(account)) + b"\n")
+            sys.stdout.buffer.write(encode(margin) + b"\n")
         else:
             print_explanation(monitor.explain(account))
+        if margin.unpriced:
+            log.warning(
+                "%s: %d unpriced, and left out of its margin. Add a chain or prices to --market; "
+                "a broker's export named there gives its own marks",
+                *(account, len(margin.unpriced)),
+            )

@@ -34,6 +34,7 @@ OBJECTS = [json.loads(text) for text in EVENTS.splitlines()]
 FORMS = {
     **{name: EVENTS.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "cp1252")},
     "crlf and blanks": EVENTS.replace("\n", "\r\n  \r\n"),
+    "capitals": EVENTS.replace("price", "PRICE").replace('"type"', '"Type"'),
     "cr": EVENTS.replace("\n", "\r"),
     "fenced": f"```json\n{EVENTS}```",
     "gzip": gzip.compress(EVENTS.encode()),
@@ -56,6 +57,13 @@ def test_lines_come_raw_and_in_order_even_if_malformed(save):
         (f"{path}:3", tick("11:00", 1).strip().encode()),
         (f"{path}:4", tick("10:00", 2).strip().encode()),
     ]
+
+
+def test_a_capital_does_not_hide_an_optional_field_or_change_a_name(save):
+    tick = line("price", "10:00", symbol="X", price=5, Price=6, Dividend_Yield=0.02)
+    draw = line("Projected_Draw", "10:00", group="G", amount=1, total_risk={"Alder": 1})
+    price, projected = read(save(tick + draw))
+    assert (price.price, price.dividend_yield, projected.total_risk) == (5, 0.02, {"Alder": 1})
 
 
 def test_standard_input_is_read_as_it_arrives(monkeypatch):
@@ -83,6 +91,12 @@ def test_positions_hold_from_before_the_first_trade(save):
     events = read(save(tick("10:00", 5), "ticks.jsonl"), fills, save(BOOK))
     assert tags(events) == ["member", "account", "positions", "price", "trade"]
     assert events[2].ts < events[4].ts
+
+
+def test_positions_otherwise_start_with_the_prices(save):
+    fills = save("time,account,symbol,quantity,price\n2024-03-14 11:00,A,SPY,1,5\n", "fills.csv")
+    *_, positions, price, _ = read(save(tick("10:00", 5), "ticks.jsonl"), fills, save(BOOK))
+    assert positions.ts == price.ts
 
 
 def test_a_declared_account_wins_and_its_book_waits_for_it(save):

@@ -1,9 +1,12 @@
 """The real downloads. Expected figures are those that the folder's own notes give."""
 
+import csv
+import json
 from datetime import UTC, datetime
 
 import pytest
 
+from marginwatch import api
 from marginwatch.files.chains import read_chain_days
 from marginwatch.files.history import read_histories
 from marginwatch.files.positions import read_books
@@ -57,3 +60,38 @@ def test_positions(shared_data, pattern, quantities):
     (path,) = shared_data.glob(f"positions/{pattern}")
     books = [e for e in read_books(path, datetime.now(UTC)) if isinstance(e, Positions)]
     assert sorted(line.quantity for book in books for line in book.positions) == quantities
+
+
+@pytest.fixture(scope="module")
+def real_set(shared_data, marginwatch, tmp_path_factory):
+    path, history = tmp_path_factory.mktemp("real") / "set", shared_data / "history"
+    marginwatch(
+        *("calibrate", history / "SPX_yfinance_multiheader.csv", "--as-of", "2018-02-01"),
+        *("--implied", f"SPX={history / 'VIX_cboe.csv'}", "-o", path),
+    )
+    return path
+
+
+def test_a_book_is_valued_at_the_quoted_mids(shared_data, real_set):
+    chains = sorted(shared_data.glob("chains/*2023-09-14.csv"))
+    market = api.load_market(*chains, shared_data / "rates/treasury_par_1990_2024.csv")
+    held = {"SPXW231020P04400000": -2, "SPY231020C00460000": -2, "SPY231215P00430000": 2}
+    margin = api.Book(held, market, api.load_scenarios(real_set)).margin()
+    value = 0
+    for path in chains:
+        for cells in csv.reader(path.read_text().splitlines()[4:]):
+            for at in (1, 12):  # the call's symbol and the put's; the bid and ask follow each
+                value += held.get(cells[at], 0) * 50 * (float(cells[at + 3]) + float(cells[at + 4]))
+    assert (margin.net_asset_value, margin.unpriced) == (pytest.approx(value, abs=0.05), [])
+
+
+def test_short_puts_through_5_february_2018(shared_data, real_set, marginwatch, save):
+    book = save("account,symbol,quantity\nputs,SPXW180228P02650000,-100\n")
+    chain = shared_data / "chains/hod_SPXW_2018-01_02.csv"
+    lines = marginwatch("replay", book, chain, "--scenarios", real_set).stdout.splitlines()
+    events = [json.loads(line) for line in lines]
+    margins = {e["ts"][:10]: e for e in events if e["type"] == "margin_update"}
+    assert "rejected" not in {event["type"] for event in events}
+    assert len(margins) == 40
+    assert margins["2018-02-05"]["risk_charge"] > 1.5 * margins["2018-02-01"]["risk_charge"]
+    assert margins["2018-02-05"]["requirement"] > 2.5 * margins["2018-02-01"]["requirement"]
