@@ -91,7 +91,7 @@ def write_next_day(random: np.random.Generator) -> None:
     put, bid, ask = quote("SPXW", CLOSES["SPX"], EXPIRIES[0], -1, 4800)
     sale = {"trade_id": "t1", "account": "alder-firm", "symbol": put, "quantity": -400}
     events = [
-        ("fund", ts, {"base_amount": 6e6, "prudential_margin": 1.8e6}),
+        ("fund", ts, {"base_amount": 33e6, "prudential_margin": 12e6}),
         ("member", ts, {"member": "alder", "net_capital": 5e7}),
         ("account", ts, {"account": "alder-firm", "member": "alder", "kind": "firm"}),
         ("rates", ts, {"zero_rates": {"3m": RATE}}),
