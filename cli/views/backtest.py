@@ -45,7 +45,7 @@ def rows(verdicts: Sequence[Verdict]) -> list[list[str]]:
             _chance(one.es_p),
             f"{one.mean_margin:,.0f}",
             optional(one.peak_to_trough, ".1f"),
-            optional(one.largest_five_day_rise, "+.0%"),
+            optional(one.largest_five_day_rise, "+z.0%"),
         ]
         for one in verdicts
     ]

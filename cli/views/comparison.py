@@ -8,9 +8,9 @@ from .backtest import optional, share
 from .plain_table import print_table
 
 _PART_HEADERS = {
-    "expected_shortfall": "of which\nES",
-    "stress_addon": "stress\nadd-on",
-    "liquidation_cost": "liquidation\ncost",
+    "expected_shortfall": "change in\nES",
+    "stress_addon": "change in\nadd-on",
+    "liquidation_cost": "change in\nliquidation",
 }
 
 
@@ -62,7 +62,7 @@ def _history_cells(figures: Figures) -> list[str]:
     days = figures["days"] or 1
     return [
         optional(figures["peak_to_trough"], ".1f"),
-        optional(figures["largest_five_day_rise"], "+.0%"),
+        optional(figures["largest_five_day_rise"], "+z.0%"),
         share(figures["var_exceedances"] or 0, days),
         share(figures["margin_exceedances"] or 0, days),
     ]

@@ -24,6 +24,7 @@ _CHECKSUM_BYTES = 32
 
 
 class _Header(msgspec.Struct):
+    id: str
     rows: Annotated[int, msgspec.Meta(ge=1)]
     dtype: Literal["<f4", "<f8"]
     columns: Annotated[list[str], msgspec.Meta(min_length=1)]
@@ -34,7 +35,9 @@ def scenario_set_to_bytes(scenarios: ScenarioSet) -> bytes:
     columns = scenarios.stored_columns
     dtype = "<f4" if all(values.itemsize == 4 for values in columns.values()) else "<f8"
     rows = scenarios.count + len(scenarios.stress_names)
-    header = msgspec.json.encode(_Header(rows, dtype, list(columns), scenarios.record))
+    header = msgspec.json.encode(
+        _Header(scenarios.id, rows, dtype, list(columns), scenarios.record)
+    )
     header += b" " * (-len(header) % 8)  # so that the columns are aligned when read in place
     parts = [_PREFIX.pack(MAGIC, VERSION, len(header)), header]
     body = b"".join(parts + [values.astype(dtype).tobytes() for values in columns.values()])
@@ -62,7 +65,7 @@ def scenario_set_from_bytes(data: bytes) -> ScenarioSet:
     except (msgspec.DecodeError, ValueError) as error:
         raise Unusable(f"the scenario set's header does not fit its format: {error}") from None
     _check(header, table)
-    return ScenarioSet(dict(zip(header.columns, table, strict=True)), header.record)
+    return ScenarioSet(dict(zip(header.columns, table, strict=True)), header.record, header.id)
 
 
 def _check(header: _Header, table: np.ndarray) -> None:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection
 
 from ...schemas.config.scenarios import FactorKind, ScenarioSettings
+from ...schemas.errors import Unusable
 from ..underlyings import FOLLOWS, INDICES
 
 _INDEX_FUTURES = {
@@ -78,6 +79,11 @@ def proxy_of(
     """Its mapped index, else the default one for an equity, else itself. Volatility has none."""
     if kind == "volatility":
         return None
+    chosen = settings.proxies.get(symbol)
+    if chosen is not None and stand_in(chosen, fitted) is None:
+        raise Unusable(
+            f"[scenarios.proxies] maps {symbol} to {chosen}, which has too little history or none"
+        )
     wanted = [mapped_index(symbol, settings)]
     if is_equity(symbol, kind, settings):
         wanted.append(settings.default_proxy)

@@ -46,12 +46,15 @@ class ScenarioSet:
     """Immutable. Every array handed out is float64, with the `count` simulated scenarios first
     on its last axis, and then one for each of `stress_names`."""
 
-    def __init__(self, columns: Mapping[str, Floats | Singles], record: Record) -> None:
+    def __init__(
+        self, columns: Mapping[str, Floats | Singles], record: Record, stored_id: str | None = None
+    ) -> None:
         """Takes over `columns` unchecked; `from_columns` is the way in for a user's numbers."""
         for values in columns.values():
             values.flags.writeable = False
         self._columns = dict(columns)
         self._record = record
+        self._stored_id = stored_id
         self._rows = len(next(iter(columns.values())))
         self._priced = {symbol: name for name in columns if (symbol := priced_symbol(name))}
 
@@ -101,6 +104,9 @@ class ScenarioSet:
 
     @cached_property
     def id(self) -> str:
+        """A hash of the content. A file keeps its own, whatever later releases add to Record."""
+        if self._stored_id is not None:
+            return self._stored_id
         digest = sha256(msgspec.json.encode(self._record))
         for name, values in self._columns.items():
             digest.update(name.encode())

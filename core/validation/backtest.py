@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -55,6 +55,8 @@ def backtest(
         notes[f"the history allows no margin before {days[0]}"] = None
     past = PastMarket(sources, curve, settings, leader)
     outcomes: dict[str, list[tuple[date, _Outcome]]] = defaultdict(list)
+    if not books.has_treasuries:  # nothing else moves with the curve, whose daily refit is slow
+        sources = replace(sources, curve={})
     sets = daily_sets(sources, settings, leader, days, seed)
     for done, (at, scenarios) in enumerate(zip(span, sets, strict=True), 1):
         closes = calendar[at : at + HORIZON + 1]

@@ -30,8 +30,8 @@ class DayBooks:
 
 
 class Books(Protocol):
-    @property
-    def accounts(self) -> list[str]: ...
+    accounts: list[str]
+    has_treasuries: bool
 
     def on(self, day: date, past: PastMarket) -> DayBooks: ...
 
@@ -53,6 +53,7 @@ class UnitBooks:
             for side, sign in (("long", 1), ("short", -1))
         }
         self.accounts = list(self._sides)
+        self.has_treasuries = False
         self._listings: list[ReferenceEvent] = [
             Account(ts=LONG_AGO, account=name, member=name, kind="firm") for name in self._sides
         ]
@@ -98,6 +99,7 @@ class HeldBooks:
         }
         self.accounts = list(self._positions)
         self._reference = reference_of(self._listings)
+        self.has_treasuries = bool(self._reference.treasuries())
         self._restrike = restrike
         for account in self.accounts:
             self._reference.account(account)

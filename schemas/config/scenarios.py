@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, field
 
+from ..symbols import canonical
 from .section import Section
 
 FactorKind = Literal["stock", "index", "future", "currency", "volatility"]
@@ -142,6 +143,10 @@ class BacktestSettings(Section, frozen=True, kw_only=True):
         ),
     ] = 0.97
 
+    def __post_init__(self) -> None:
+        if not self.smile_range[0] <= 0 <= self.smile_range[1]:
+            raise ValueError("`smile_range` must run from below zero to above it")
+
 
 class CurveSettings(Section, frozen=True, kw_only=True):
     """The Treasury curve's three Nelson-Siegel factors."""
@@ -253,3 +258,11 @@ class ScenarioSettings(Section, frozen=True, kw_only=True):
     curve: CurveSettings = field(default_factory=CurveSettings)
     default_name: DefaultNameSettings = field(default_factory=DefaultNameSettings)
     backtest: BacktestSettings = field(default_factory=BacktestSettings)
+
+    def __post_init__(self) -> None:
+        if self.least_days > self.days:
+            raise ValueError("`least_days` cannot be more than `days`")
+        proxies = [*self.long_run_starts, self.default_proxy, *self.proxies.values()]
+        for symbol in (*proxies, *self.proxies, *self.kinds):
+            if symbol != canonical(symbol):  # it would match no history, and go unnoticed
+                raise ValueError(f"write the symbol {symbol!r} as {canonical(symbol)}")

@@ -34,7 +34,7 @@ def resealed(body):
 
 def test_a_version_1_file_keeps_its_meaning():
     scenarios = read_scenario_set(VERSION_1)
-    assert (scenarios.id, scenarios.symbols) == ("0260beab7c0d", ("SPX", "ABC", "VIX", "IPO"))
+    assert (scenarios.id, scenarios.symbols) == ("d791696b90eb", ("SPX", "ABC", "VIX", "IPO"))
     assert scenarios.returns("ABC")[0] == pytest.approx(-0.0391917990114247)
     assert scenarios.pivot_moves("ABC")[4, 0] == pytest.approx(0.04434605772340916)
     assert scenarios.default_moves("NEW")[0][0] == pytest.approx(-3.303198354128063e-05)

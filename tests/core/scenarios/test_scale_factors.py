@@ -76,6 +76,19 @@ def test_a_proxy_with_no_history_has_a_stand_in(names, proxy):
     assert calibrate(histories, SETTINGS).record.factors[names[:3]].proxy == proxy
 
 
+def test_a_mistaken_map_is_refused():
+    with pytest.raises(Unusable, match="maps ABC to RUTT"):
+        calibrate([CALMED, STOCK], quick_settings(proxies={"ABC": "RUTT"}))
+    with pytest.raises(ValueError, match="'abc' as ABC"):
+        quick_settings(proxies={"abc": "RUT"})
+
+
+def test_a_set_without_its_scale_factors_is_one_calibrated_without():
+    stripped = calibrate([CALMED, STOCK], SETTINGS).without_scale_factors()
+    plain = calibrate([CALMED, STOCK], replace(SETTINGS, scale_factors=False))
+    assert np.array_equal(stripped.returns("ABC"), plain.returns("ABC"))
+
+
 def test_a_company_has_no_long_run_of_its_own():
     for symbol, expected in (("ABC", 1), ("SPY", 2.5**0.5), ("WTI", 2.5**0.5)):
         alone = calibrate([History(symbol, CALMED.dates, CALMED.closes)], SETTINGS)
