@@ -4,8 +4,6 @@ import logging
 import math
 from datetime import UTC, datetime
 
-from msgspec import Struct
-
 from ..core.calendar import DAY
 from ..core.market.contracts import Series
 from ..core.market.market import Market
@@ -14,6 +12,7 @@ from ..core.underlyings import INDICES
 from ..schemas.config.stream import GuardSettings
 from ..schemas.errors import Unusable
 from ..schemas.fields import Message
+from ..schemas.journal import GuardState, Held
 from ..schemas.operations import ClockTick, Fund
 from ..schemas.prices import Price
 from ..schemas.reference import ReferenceEvent
@@ -23,23 +22,6 @@ log = logging.getLogger(__name__)
 
 # Often stamped when they were exported, so their `ts` says nothing of the time in the market.
 Undated = ReferenceEvent | Fund
-
-
-class Held(Struct):
-    source: str
-    tick: Price
-    last: float  # the price before it
-    wild: bool  # silence refuses a wild tick, and lets a merely suspect one through
-    since: float  # on the machine's clock
-    refused: bool = False  # and reported; a second tick near it is still believed
-
-
-class GuardState(Struct, kw_only=True):
-    clock: float = 0.0  # the latest event time that was believed
-    trading: bool = False  # a price or a draw has come
-    held: dict[str, Held] = {}
-
-
 # A tick that is let through, or one that is refused, with the reason.
 Verdict = tuple[str, Price, str | None]
 
@@ -125,6 +107,19 @@ class TickGuard:
             log.warning("%s: holding %s at %g, after %g", source, symbol, price, last.price)
             return verdicts
         return [*verdicts, (source, event, None)]
+
+    def reconsider(self, symbol: str) -> list[Verdict]:
+        """A split or a listing that came late may explain a held tick."""
+        held = self._held.get(symbol)
+        time = held.tick.ts.timestamp() if held else 0.0
+        if not held or not held.wild or (last := self._last(symbol, time)) is None:
+            return []
+        if self._move(symbol, last.price, held.tick.mid or 0.0) > self._wild(
+            symbol, time - last.time
+        ):
+            return []
+        del self._held[symbol]
+        return [(held.source, held.tick, None)]
 
     def expire(self, time: float = -math.inf, now: float = -math.inf) -> list[Verdict]:
         """Ends the holds that have lasted, by event time or by the machine's clock."""

@@ -14,12 +14,14 @@ from ..core.market.market import Market
 from ..schemas.config import Config
 from ..schemas.errors import Unusable
 from ..schemas.fields import Message
+from ..schemas.journal import GuardState
 from ..schemas.ledger import LedgerEvent
 from ..schemas.operations import ClockTick, DayClose
 from ..schemas.prices import Price
+from ..schemas.reference import Instrument, Split
 from ..schemas.rejected import rejection
 from ..schemas.risk import ProjectedDraw
-from .guards import GuardState, TickGuard, TimeGuard, Verdict
+from .guards import TickGuard, TimeGuard, Verdict
 
 
 class Admitted(NamedTuple):
@@ -78,6 +80,8 @@ class IntakeAgent:
         elif isinstance(event, ProjectedDraw):
             event = replace(event, ledger_position=None)  # only our own draws have one
         admitted.append(Admitted(source, event))
+        if isinstance(event, Split | Instrument):
+            admitted += self._pass(self._ticks.reconsider(event.symbol))
         return admitted
 
     async def release(self, *, final: bool = False) -> list[Admitted]:

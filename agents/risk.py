@@ -58,13 +58,16 @@ class RiskAgent:
 
     def apply(self, source: str, event: Message) -> list[GroupClose | Rejected]:
         """`handle` for a caller that has the turn already, through `ask`."""
-        monitor = self.monitor
         self._changed_at = self._changed_at or time.monotonic()
+        try:
+            return [*self._apply(event)]
+        except Unusable as error:
+            return [rejection(error, source, event, self.monitor.market.clock)]
+
+    def _apply(self, event: Message) -> list[GroupClose]:
+        monitor = self.monitor
         if isinstance(event, LedgerEvent):
-            try:
-                monitor.record(event)
-            except Unusable as error:
-                return [rejection(error, source, event, monitor.market.clock)]
+            monitor.record(event)
         elif isinstance(event, DayClose):
             reference = monitor.market.reference
             accounts = [

@@ -52,3 +52,18 @@ def validate(fields: Any) -> Message:
     if not 1970 < event.ts.year < 2100:
         raise Unusable(f"{tag}: `ts` is in the year {event.ts.year}")
     return event
+
+
+def resent(raw: bytes) -> bytes:
+    """The event inside a `rejected`, so that dead letters can be sent again. Else `raw` itself."""
+    if b'"rejected"' not in raw:
+        return raw
+    try:
+        fields = orjson.loads(raw)
+    except orjson.JSONDecodeError:
+        return raw
+    if not isinstance(fields, dict) or fields.get("type") != "rejected":
+        return raw
+    if fields.get("truncated") or not isinstance(fields.get("original"), str):
+        raise Unusable("this `rejected` does not hold the whole event: send it from its source")
+    return fields["original"].encode()

@@ -11,7 +11,7 @@ from ..schemas.config import Config
 from ..schemas.fields import Message
 from .arrivals import as_they_come
 from .runner import Runner
-from .signals import stop_requested
+from .tasks import stop_requested
 
 log = logging.getLogger(__name__)
 

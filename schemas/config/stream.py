@@ -103,7 +103,7 @@ class StreamSettings(Section, frozen=True, kw_only=True):
     ] = 100.0
     reject_after_seconds: Annotated[
         float, _seconds("On Kafka, an event waits this long for its reference data, unreported.")
-    ] = 5.0
+    ] = 3.0
     keep_waiting_seconds: Annotated[
         float, _seconds("It is then rejected, but still applies if that data comes within this.")
     ] = 600.0
@@ -111,7 +111,7 @@ class StreamSettings(Section, frozen=True, kw_only=True):
         float, Meta(ge=0, description="Past this, a further such event is rejected at once.")
     ] = 64.0
     close_wait_seconds: Annotated[
-        float, _seconds("On Kafka, a `day_close` waits this long for the other topics.")
+        float, _seconds("On Kafka, a close or an exercise waits this long for the other topics.")
     ] = 2.0
     checkpoint_seconds: Annotated[
         float, _seconds("The longest time between checkpoints, while events arrive.", 0.1)
@@ -119,6 +119,9 @@ class StreamSettings(Section, frozen=True, kw_only=True):
     checkpoint_events: Annotated[
         int, Meta(ge=1, description="The most events between checkpoints.")
     ] = 500_000
+    accept_lost_input: Annotated[
+        bool, Meta(description="Go on when unread input has expired from Kafka, and not stop.")
+    ] = False
     ready_lag: Annotated[
         int, Meta(ge=0, description="A worker that is more events behind is not ready.")
     ] = 100_000

@@ -1,0 +1,58 @@
+"""`marginwatch run`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from ..options import Broker, ConfigFile, Scenarios
+from ..stream_options import Port, configured
+
+
+def command(
+    broker: Broker,
+    scenarios: Scenarios,
+    port: Port = None,
+    state_dir: Annotated[
+        Path | None,
+        Option(
+            envvar="MARGINWATCH_STATE_DIR",
+            metavar="DIR",
+            help="For scratch files. All state is in Kafka, so it may be empty or lost.",
+        ),
+    ] = None,
+    config: ConfigFile = None,
+) -> None:
+    """Run one worker on Kafka; start more to scale out. Replace SET's file to change the set."""
+    import asyncio
+
+    from ...core.scenarios.scenario_set import ScenarioSet
+    from ...files.scenario_sets import read_scenario_set
+    from ...stream.kafka.app import run_worker
+    from ...stream.logs import start_logging
+
+    settings = configured(config, port)
+    read = seen = _stamp(scenarios)
+    first = read_scenario_set(scenarios, settings.scenarios.default_name)
+
+    def reload() -> ScenarioSet | None:
+        """Only once the file has stopped changing: half a CSV is a valid set."""
+        nonlocal read, seen
+        before, seen = seen, _stamp(scenarios)
+        if seen is None or seen != before or seen == read:
+            return None
+        read = seen
+        return read_scenario_set(scenarios, settings.scenarios.default_name)
+
+    start_logging(settings.stream.log_format)
+    sys.setswitchinterval(0.001)  # so that repricing gives way to the event loop promptly
+    asyncio.run(run_worker(broker, settings, first, reload, state_dir))
+
+
+def _stamp(path: Path) -> tuple[int, int, int] | None:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return (status.st_ino, status.st_size, status.st_mtime_ns) if path.is_file() else None

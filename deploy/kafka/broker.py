@@ -1,0 +1,114 @@
+"""A one-node Apache Kafka on 127.0.0.1, in the foreground. Needs Java 17 and Maven, not Docker."""
+
+import argparse
+import base64
+import hashlib
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import uuid
+from pathlib import Path
+
+POM = Path(__file__).resolve().parent / "pom.xml"
+HOME = POM.parents[2] / ".kafka"
+
+
+def missing_tools() -> list[str]:
+    return [name for name, tool in (("Java", "java"), ("Maven", "mvn")) if not shutil.which(tool)]
+
+
+def class_path() -> str:
+    """Maven is asked again only when pom.xml changes or a jar is gone."""
+    kept = HOME / f"classpath-{hashlib.sha256(POM.read_bytes()).hexdigest()[:12]}"
+    if kept.exists() and all(map(os.path.exists, kept.read_text().split(os.pathsep))):
+        return kept.read_text()
+    print("Fetching Apache Kafka with Maven (once)", file=sys.stderr, flush=True)
+    HOME.mkdir(exist_ok=True)
+    draft = kept.with_suffix(f".{os.getpid()}")
+    goal = ["dependency:build-classpath", f"-Dmdep.outputFile={draft}"]
+    _run(["mvn", "--quiet", "--batch-mode", "--file", str(POM), *goal], "Maven")
+    draft.replace(kept)
+    return kept.read_text()
+
+
+def _run(command: list[str], what: str) -> None:
+    done = subprocess.run(command, capture_output=True, text=True)
+    if done.returncode:
+        sys.exit(f"{done.stdout}{done.stderr}{what} failed, with the output above")
+
+
+def _bindable(port: int) -> int:
+    """`port`, or a free one for 0."""
+    with socket.socket() as probe:
+        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            probe.bind(("127.0.0.1", port))
+        except (OSError, OverflowError) as error:
+            sys.exit(f"cannot listen on 127.0.0.1:{port} ({error}): try make kafka PORT=9192")
+        return probe.getsockname()[1]
+
+
+def _properties(port: int, secure_port: int | None, data: Path) -> dict[str, object]:
+    controller = f"127.0.0.1:{_bindable(0)}"
+    listeners = f"PLAINTEXT://127.0.0.1:{port}"
+    if secure_port:
+        listeners += f",SASL_SSL://127.0.0.1:{secure_port}"
+    return {
+        "process.roles": "broker,controller",
+        "node.id": 1,
+        "controller.quorum.voters": f"1@{controller}",
+        "controller.listener.names": "CONTROLLER",
+        "listeners": f"{listeners},CONTROLLER://{controller}",
+        "advertised.listeners": listeners,
+        "listener.security.protocol.map": (
+            "PLAINTEXT:PLAINTEXT,SASL_SSL:SASL_SSL,CONTROLLER:PLAINTEXT"
+        ),
+        "log.dirs": (data / "logs").as_posix(),
+        "message.max.bytes": 17 << 20,  # for a topic that a producer's first event creates
+        "group.initial.rebalance.delay.ms": 0,
+        "offsets.topic.num.partitions": 1,
+        "offsets.topic.replication.factor": 1,
+        "transaction.state.log.num.partitions": 1,
+        "transaction.state.log.replication.factor": 1,
+        "transaction.state.log.min.isr": 1,
+        "share.coordinator.state.topic.replication.factor": 1,
+        "share.coordinator.state.topic.min.isr": 1,
+        # After a kill, the node waits out its own old session before it can register again.
+        "broker.session.timeout.ms": 4000,
+        "broker.heartbeat.interval.ms": 500,
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--port", type=int, default=9092)
+    parser.add_argument("--data", type=Path, help="kept between runs; by default .kafka/PORT")
+    parser.add_argument("--secure-port", type=int, help="a second listener, for SASL_SSL")
+    parser.add_argument("--properties", type=Path, help="more broker settings, such as its keys")
+    arguments = parser.parse_args()
+    if missing := missing_tools():
+        sys.exit(f"A local Kafka needs Java 17 and Maven, and there is no {' or '.join(missing)}")
+
+    port = _bindable(arguments.port)
+    data = (arguments.data or HOME / str(port)).resolve()
+    java = ["java", "-Xmx1g", "-XX:+UseSerialGC", "-Xmn64m", "-cp", class_path()]
+    java.append("-Dorg.slf4j.simpleLogger.defaultLogLevel=warn")
+    data.mkdir(parents=True, exist_ok=True)
+    lines = [f"{k}={v}\n" for k, v in _properties(port, arguments.secure_port, data).items()]
+    if arguments.properties:
+        lines.append(arguments.properties.read_text())
+    settings = data / "server.properties"
+    settings.touch(0o600)
+    settings.write_text("".join(lines))
+    if not (data / "logs" / "meta.properties").exists():
+        cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+        tool = ["kafka.tools.StorageTool", "format", f"--cluster-id={cluster}", "-c", str(settings)]
+        _run([*java, "-XX:TieredStopAtLevel=1", *tool], "Formatting Kafka's storage")
+    print(f"Kafka is starting on 127.0.0.1:{port}, with its data in {data}", flush=True)
+    os.execvp("java", [*java, "kafka.Kafka", str(settings)])
+
+
+if __name__ == "__main__":
+    main()

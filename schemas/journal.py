@@ -1,0 +1,170 @@
+"""What workers write for each other: the journal, the fund log, and the snapshots' index.
+
+These are not public, but they are stored, so each carries `version`.
+"""
+
+from typing import Any, TypeVar
+
+import msgspec
+from msgspec import Raw, Struct
+
+from .config.fund import FundSettings
+from .errors import Unusable
+from .fields import Message
+from .ledger import LedgerEvent
+from .operations import OperationsEvent
+from .prices import Price, PriceEvent
+from .reference import ReferenceEvent
+from .rejected import Rejected
+from .risk import Deficit, GroupClose, ProjectedDraw
+
+VERSION = 1
+
+
+class Stored(Struct, kw_only=True):
+    version: int = VERSION
+
+
+class FundRules(Message, frozen=True, kw_only=True, tag="fund_rules"):
+    """The `[fund]` settings from here on. In the log, so that a change cannot redo a past call."""
+
+    settings: FundSettings
+
+
+InputEvent = ReferenceEvent | PriceEvent | LedgerEvent | OperationsEvent | ProjectedDraw
+LoggedEvent = InputEvent | FundRules | Rejected | Deficit | GroupClose
+
+
+class Held(Struct):
+    """A tick that waits for the next."""
+
+    source: str
+    tick: Price
+    last: float  # the price before it
+    wild: bool  # silence refuses a wild tick, and lets a merely suspect one through
+    since: float  # on the machine's clock
+    refused: bool = False  # and reported; a second tick near it is still believed
+
+
+class GuardState(Struct, kw_only=True):
+    clock: float = 0.0  # the latest event time that was believed
+    trading: bool = False  # a price or a draw has come
+    held: dict[str, Held] = {}
+
+
+class Waiting(Struct, frozen=True):
+    """An event that came before the reference data or the price that it needs."""
+
+    source: str
+    event: InputEvent
+    reason: str
+    since: float  # on the machine's clock
+    reported: bool = False
+
+
+class Entry(Struct, array_like=True, gc=False):
+    source: str
+    account: str | None  # of a ledger event, so that other workers can skip it unread
+    event: Raw  # a `LoggedEvent`
+
+
+class Move(Struct, array_like=True):
+    """An account changes partition, with its member or its member's group."""
+
+    account: str
+    before: int
+    after: int
+
+
+class Batch(Stored, kw_only=True):
+    """One step of the journal: admitted events, and with them how far each input has been read.
+
+    It counts only if it comes straight after the batch that its author built on. So two workers
+    may both believe that they lead, and the journal still has one history.
+    """
+
+    sequence: int
+    author: str
+    follows: str  # the author of the batch before
+    partitions: int
+    cursors: dict[str, int]  # the next offset to read, by `topic:partition`; only the changed ones
+    clock: float  # the market's, after it
+    guards: GuardState
+    entries: list[Entry] = []
+    waiting: list[Waiting] = []
+    done_waiting: list[str] = []  # sources
+    moves: list[Move] = []
+    scenarios: bytes | None = None  # a new set
+    report_first: bool = False  # it begins with a close or a clock tick
+    checkpoint: bool = False  # every partition is to be stored as of its end
+    backlog: bool = False  # more input was already there
+    arrived: float = 0.0  # when its oldest event was read, on the machine's clock
+
+
+class FundItem(Struct, array_like=True):
+    source: str
+    place: tuple[int, int] | None  # in the journal, from which every worker forwards it
+    event: Raw  # a `LoggedEvent`
+
+
+class FundRecord(Stored, kw_only=True):
+    clock: float
+    items: list[FundItem]
+
+
+class Manifest(Stored, kw_only=True, tag="manifest"):
+    """One part of a checkpoint is stored whole."""
+
+    sequence: int
+    part: int  # a partition, or -1 for the market, the intake and the fund
+    partitions: int
+    blob: str
+    first: int  # the offsets of its frames
+    last: int
+    sha256: str
+    journal_offset: int
+    fund_offset: int | None = None
+
+
+class Delivered(Stored, kw_only=True, tag="delivered"):
+    """These parts' calls and rejections are out up to `position`. It only saves repeats."""
+
+    parts: list[int]
+    position: int  # a sequence number; for the fund, an offset in its log
+
+
+class Owner(Stored, kw_only=True, tag="owner"):
+    """Where a ready worker answers."""
+
+    url: str
+    partitions: list[int]
+
+
+_Record = TypeVar("_Record")
+EVENTS: msgspec.json.Decoder[Message] = msgspec.json.Decoder(LoggedEvent)
+
+
+def read_stored(data: bytes, kind: type[_Record] | Any, what: str) -> _Record:
+    """Raises `Newer`, or `Unusable` if it is damaged."""
+    try:
+        try:
+            record = msgspec.json.decode(data, type=kind)
+        except msgspec.ValidationError:
+            _check_version(msgspec.json.decode(data, type=Stored), what)
+            raise
+    except (msgspec.DecodeError, UnicodeDecodeError) as error:
+        raise Unusable(f"{what} is damaged: {error}") from None
+    _check_version(record, what)
+    return record
+
+
+class Newer(Unusable):
+    """Written by a later release. Unlike damage, it must never be passed over."""
+
+
+def _check_version(record: Any, what: str) -> None:
+    if record.version > VERSION:
+        raise Newer(
+            f"{what} has version {record.version}, and this release reads up to {VERSION}: "
+            "upgrade Marginwatch"
+        )

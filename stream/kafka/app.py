@@ -1,0 +1,155 @@
+"""The Faust app: it shares the partitions among the workers, and hosts each one's jobs.
+
+Faust's own offsets and tables hold no state of ours, since it can commit past a failed event.
+"""
+
+import asyncio
+import logging
+import secrets
+import tempfile
+from collections.abc import Callable
+from contextlib import AsyncExitStack
+from pathlib import Path
+from typing import Any
+
+import faust
+
+from ...core.scenarios.scenario_set import ScenarioSet
+from ...schemas.config import Config
+from ...schemas.errors import Unusable
+from ..tasks import first_of, stop_requested
+from ..web.server import serving
+from ..worker.log import PARTITIONS
+from ..worker.worker import Worker
+from .connection import Connection
+from .log import kafka_log
+from .topics import create_topics
+
+log = logging.getLogger(__name__)
+
+_RELOAD_SECONDS = 1.0
+_LEAVE_SECONDS = 5.0
+_REJOIN_SECONDS = 2.0
+
+# Gives the set on disk if it has changed, and else None. Raises `Unusable`.
+Reload = Callable[[], ScenarioSet | None]
+
+
+async def run_worker(
+    broker: str, config: Config, scenarios: ScenarioSet, reload: Reload, state_dir: Path | None
+) -> None:
+    """Until SIGTERM or Ctrl-C. Raises `Unusable` when it cannot start or go on."""
+    connection = Connection(broker, config.stream.kafka)
+    stop = stop_requested()
+    await first_of(_work(connection, config, scenarios, reload, state_dir), stop.wait())
+    log.info("stopped")
+
+
+async def _work(
+    connection: Connection,
+    config: Config,
+    scenarios: ScenarioSet,
+    reload: Reload,
+    state_dir: Path | None,
+) -> None:
+    partitions = (await create_topics(connection))[PARTITIONS]
+    worker = Worker(
+        config,
+        scenarios,
+        lambda: kafka_log(connection),
+        name=secrets.token_hex(6),
+        partitions=partitions,
+    )
+    async with AsyncExitStack() as stack:
+        url = await stack.enter_async_context(serving(worker))
+        worker.url = config.http.advertised_url or url
+        log.info("serving %s", url, extra={"url": url})
+        scratch = stack.enter_context(_scratch(state_dir))
+        await first_of(worker.run(), worker.watch(), _host(connection, worker, reload, scratch))
+
+
+def _scratch(state_dir: Path | None) -> tempfile.TemporaryDirectory[str]:
+    try:
+        if state_dir:
+            state_dir.mkdir(parents=True, exist_ok=True)
+        return tempfile.TemporaryDirectory("-faust", dir=state_dir)
+    except OSError as error:
+        raise Unusable(f"--state-dir {state_dir}: {error.strerror}") from None
+
+
+async def _host(connection: Connection, worker: Worker, reload: Reload, scratch: str) -> None:
+    """Faust gives up on some broker failures. It holds nothing, so a new app takes its place."""
+    while True:
+        app = _app(connection, worker, reload, scratch)
+        try:
+            await first_of(_serve(app), app._crashed.wait())
+            cause = app.crash_reason
+        except Exception as error:
+            cause = error
+        finally:
+            # Leaving the group hands the partitions over at once, with no wait for the session.
+            leaving = asyncio.ensure_future(app.stop())
+            await asyncio.wait([leaving], timeout=_LEAVE_SECONDS)
+            leaving.cancel()
+        if "AuthorizationFailed" in type(cause).__name__ or "InvalidSession" in repr(cause):
+            raise Unusable(f"Kafka refused the group {app.conf.id}: {cause}")
+        log.warning("left the group (%r); joining again", cause)
+        await asyncio.sleep(_REJOIN_SECONDS)
+
+
+async def _serve(app: faust.App) -> None:
+    await app.start()
+    await app.wait_until_stopped()
+
+
+def _app(connection: Connection, worker: Worker, reload: Reload, scratch: str) -> faust.App:
+    session = connection.settings.session_seconds
+    app = faust.App(
+        connection.topic("workers"),
+        broker=[f"kafka://{server}" for server in connection.servers],
+        broker_credentials=_credentials(connection),
+        broker_client_id="marginwatch",
+        broker_session_timeout=session,
+        broker_heartbeat_interval=min(session / 6, 0.5),
+        broker_rebalance_timeout=2 * session,
+        broker_request_timeout=max(4 * session, 30),
+        table_standby_replicas=0,  # which also shares the partitions out in turn
+        topic_allow_declare=False,
+        topic_disable_leader=True,
+        stream_wait_empty=False,
+        web_enabled=False,  # its server would show its internals; ours has only our routes
+        datadir=scratch,
+        store="memory://",
+        loop=asyncio.get_running_loop(),
+    )
+    requests = app.topic(connection.topic(PARTITIONS), value_serializer="raw")
+
+    @app.on_partitions_assigned.connect  # pyright: ignore[reportArgumentType]
+    async def take_partitions(_: Any, assigned: set[Any], **__: Any) -> None:
+        worker.assign(one.partition for one in assigned)
+
+    @app.agent(requests)
+    async def repeat_results(stream: Any) -> None:
+        async for request in stream.events():
+            worker.repeat(request.message.partition)
+
+    @app.timer(_RELOAD_SECONDS)
+    async def reload_scenarios() -> None:
+        try:
+            if scenarios := await asyncio.to_thread(reload):
+                worker.offer(scenarios)
+        except Unusable as error:
+            log.error("%s; the old scenario set stays", error)
+
+    return app
+
+
+def _credentials(connection: Connection) -> Any:
+    if connection.password:
+        return faust.SASLCredentials(
+            username=connection.settings.username,
+            password=connection.password,
+            mechanism=connection.settings.mechanism,
+            ssl_context=connection.tls,
+        )
+    return faust.SSLCredentials(connection.tls) if connection.tls else None

@@ -1,0 +1,202 @@
+"""A worker's log on Kafka, through aiokafka, with no consumer group and no committed offsets."""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator, Iterable, Iterator, Mapping, Sequence
+from contextlib import AsyncExitStack, asynccontextmanager, contextmanager, suppress
+from typing import Any
+
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition, errors
+from aiokafka.admin import AIOKafkaAdminClient, RecordsToDelete
+
+from ...schemas.errors import Unusable
+from ..worker.log import Interrupted, Outgoing, Place, Record
+from .connection import Connection
+from .topics import RECORD_BYTES, admin_of, partition_counts
+
+log = logging.getLogger(__name__)
+
+_ANSWER_SECONDS = 20
+_CLOSE_SECONDS = 3
+_LASTING = (
+    errors.TopicAuthorizationFailedError,
+    errors.ClusterAuthorizationFailedError,
+    errors.MessageSizeTooLargeError,
+    errors.UnsupportedCodecError,
+)
+
+
+@contextmanager
+def _translated() -> Iterator[None]:
+    try:
+        yield
+    except _LASTING as error:
+        raise Unusable(f"Kafka refused: {error}") from None
+    except (errors.KafkaError, OSError) as error:  # which takes in TimeoutError
+        raise Interrupted(f"Kafka: {str(error) or 'no answer'}") from None
+
+
+@asynccontextmanager
+async def started(client: Any) -> AsyncIterator[Any]:
+    """A producer or a consumer, which is stopped even if the broker has gone."""
+    try:
+        async with asyncio.timeout(_ANSWER_SECONDS):
+            await client.start()
+        yield client
+    finally:
+        stopping = asyncio.ensure_future(client.stop())
+        await asyncio.wait([stopping], timeout=_CLOSE_SECONDS)
+        if not stopping.done() and isinstance(client, AIOKafkaProducer):
+            # It would retry for ever, and might deliver stale results long after.
+            client._sender.sender_task.cancel()  # pyright: ignore
+        stopping.cancel()
+        await asyncio.gather(stopping, return_exceptions=True)
+        await (client.client if isinstance(client, AIOKafkaProducer) else client._client).close()
+
+
+def producer_of(connection: Connection, **options: Any) -> AIOKafkaProducer:
+    return AIOKafkaProducer(
+        **connection.options,
+        enable_idempotence=True,
+        max_request_size=RECORD_BYTES,
+        max_batch_size=256 << 10,
+        **options,
+    )
+
+
+def consumer_of(connection: Connection, **options: Any) -> AIOKafkaConsumer:
+    return AIOKafkaConsumer(
+        **connection.options,
+        enable_auto_commit=False,
+        isolation_level="read_committed",
+        **options,
+    )
+
+
+class KafkaReader:
+    def __init__(
+        self,
+        consumer: AIOKafkaConsumer,
+        partitions: Mapping[Place, TopicPartition],
+        ends: Mapping[Place, int],
+    ) -> None:
+        self._consumer, self._partitions, self._ends = consumer, partitions, ends
+        self._places = {partition: place for place, partition in partitions.items()}
+        self._paused: set[Place] = set()
+
+    async def read(self, seconds: float) -> dict[Place, Sequence[Record]]:
+        with _translated():
+            fetched = await self._consumer.getmany(timeout_ms=round(seconds * 1000))
+        return {self._places[partition]: records for partition, records in fetched.items()}
+
+    async def position(self, place: Place) -> int:
+        return await self._consumer.position(self._partitions[place])
+
+    async def is_behind(self, place: Place) -> bool:
+        known = self._consumer.last_stable_offset(self._partitions[place]) or 0
+        return await self.position(place) < max(known, self._ends[place])
+
+    def pause(self, places: Iterable[Place]) -> None:
+        paused = set(places)
+        if paused != self._paused:
+            self._consumer.resume(*(self._partitions[one] for one in self._paused - paused))
+            self._consumer.pause(*(self._partitions[one] for one in paused - self._paused))
+            self._paused = paused
+
+
+class KafkaLog:
+    def __init__(
+        self,
+        connection: Connection,
+        producer: AIOKafkaProducer,
+        consumer: AIOKafkaConsumer,
+        admin: AIOKafkaAdminClient,
+    ) -> None:
+        self._connection, self._producer, self._admin = connection, producer, admin
+        self._consumer = consumer  # only asked for offsets
+
+    def name(self, place: Place) -> str:
+        return self._connection.topic(str(place))
+
+    def _partition(self, place: Place) -> TopicPartition:
+        return TopicPartition(self._connection.topic(place.topic), place.partition)
+
+    async def places(self, topics: Iterable[str]) -> list[Place]:
+        with _translated():
+            counts = await partition_counts(self._admin)
+        places = []
+        for topic in topics:
+            name = self._connection.topic(topic)
+            if name not in counts:
+                raise Interrupted(f"the topic {name} is missing, or has no leader")
+            places += [Place(topic, partition) for partition in range(counts[name])]
+        return places
+
+    async def starts(self, places: Iterable[Place]) -> dict[Place, int]:
+        return await self._offsets(self._consumer.beginning_offsets, places)
+
+    async def ends(self, places: Iterable[Place]) -> dict[Place, int]:
+        return await self._offsets(self._consumer.end_offsets, places)
+
+    async def _offsets(self, ask: Any, places: Iterable[Place]) -> dict[Place, int]:
+        partitions = {place: self._partition(place) for place in places}
+        with _translated():
+            async with asyncio.timeout(_ANSWER_SECONDS):
+                offsets = await ask(list(partitions.values()))
+        return {place: offsets[partition] for place, partition in partitions.items()}
+
+    @asynccontextmanager
+    async def reader(
+        self, offsets: Mapping[Place, int], *, urgent: bool = True
+    ) -> AsyncIterator[KafkaReader]:
+        partitions = {place: self._partition(place) for place in offsets}
+        consumer = consumer_of(
+            self._connection,
+            auto_offset_reset="none",  # a gap is never skipped in silence
+            fetch_min_bytes=1 if urgent else 1 << 20,
+            fetch_max_wait_ms=100 if urgent else 200,
+        )
+        async with AsyncExitStack() as stack:
+            with _translated():
+                await stack.enter_async_context(started(consumer))
+            consumer.assign(list(partitions.values()))
+            for place, offset in offsets.items():
+                consumer.seek(partitions[place], offset)
+            yield KafkaReader(consumer, partitions, await self.ends(offsets))
+
+    async def append(self, records: Sequence[Outgoing]) -> list[int]:
+        send, prefix = self._producer.send, self._connection.settings.prefix
+        with _translated():
+            sent = [
+                await send(prefix + topic, value, key, partition, headers=list(headers))
+                for topic, value, key, headers, partition in records
+            ]
+            try:
+                return [(await asyncio.shield(one)).offset for one in sent]
+            except BaseException:
+                for one in sent:
+                    one.add_done_callback(_overlook)
+                raise
+
+    async def truncate(self, offsets: Mapping[Place, int]) -> None:
+        cuts = {self._partition(place): RecordsToDelete(at) for place, at in offsets.items()}
+        try:
+            await self._admin.delete_records(cuts)
+        except errors.KafkaError as error:
+            log.warning("old journal and snapshots were not deleted, and will grow: %s", error)
+
+
+def _overlook(future: asyncio.Future[Any]) -> None:
+    """The first failure of a write was raised; the rest say the same."""
+    with suppress(asyncio.CancelledError):
+        future.exception()
+
+
+@asynccontextmanager
+async def kafka_log(connection: Connection) -> AsyncIterator[KafkaLog]:
+    async with AsyncExitStack() as stack:
+        with _translated():
+            admin = await stack.enter_async_context(admin_of(connection))
+            consumer = await stack.enter_async_context(started(consumer_of(connection)))
+            producer = await stack.enter_async_context(started(producer_of(connection)))
+        yield KafkaLog(connection, producer, consumer, admin)

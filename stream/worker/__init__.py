@@ -1,0 +1,1 @@
+"""A worker on a shared log: sequencing, following, the fund, and recovery."""
