@@ -4,6 +4,7 @@ Most events are trades later than everything else, and apply at once. Any other 
 folds the journal again from the base, which is the book as of a few closes ago.
 """
 
+from bisect import bisect_right
 from datetime import UTC, datetime
 
 from msgspec import Struct
@@ -129,8 +130,8 @@ class Book:
         return time.timestamp(), _RANKS[type(event)]
 
     def _timeline(self) -> list[Entry | Split]:
-        splits = [one for one in self._reference.splits if one.ts.timestamp() > self._base_time]
-        return sorted([*self._journal.values(), *splits], key=self._order)
+        events = sorted([*self._journal.values(), *self._reference.splits], key=self._order)
+        return events[bisect_right(events, (self._base_time, len(_RANKS)), key=self._order) :]
 
     def _fold(self, timeline: list[Entry | Split]) -> Holdings:
         holdings = self._base.copy()
@@ -216,12 +217,6 @@ class Book:
         if len(closes) <= self._closes_kept:
             return
         cut = closes[-self._closes_kept - 1].timestamp()
-        # A trade whose cancel is later than the cut is folded with it at a later close.
-        for event in self._journal.values():
-            if isinstance(event, TradeCancel) and event.ts.timestamp() > cut:
-                trade = self._journal.get((Trade, event.trade_id))
-                if trade is not None and trade.ts.timestamp() <= cut:
-                    return
         old = [event for event in self._timeline() if self._order(event)[0] <= cut]
         self._base, self._base_time, self._holdings = self._fold(old), cut, None
         since = self.collateral.ts.timestamp() if self.collateral else cut
@@ -231,9 +226,10 @@ class Book:
             for name, loan in self.loans.items()
             if loan.quantity or loan.cash or loan.ts.timestamp() > cut
         }
-        for event in old:
-            if not isinstance(event, Split):
-                del self._journal[_key(event)]
+        # A trade in the base is remembered for as long as its cancel is not in the base too.
+        later = {key for key, event in self._journal.items() if self._order(event)[0] > cut}
+        later |= {(Trade, name) for kind, name in later if kind is TradeCancel}
+        self._journal = {key: event for key, event in self._journal.items() if key in later}
 
     def _pledge(self, event: Collateral) -> bool:
         known = self.collateral

@@ -163,7 +163,7 @@ class AccountRisk:
 
     def _flag(self, exposure: Exposure) -> None:
         valuation = exposure.valuation
-        if exposure.unpriced or (not exposure.is_empty and (valuation.stale or valuation.warnings)):
+        if exposure.unpriced or (not exposure.is_empty and (valuation.stale or exposure.warnings)):
             self._flagged[valuation.symbol] = exposure
         else:
             self._flagged.pop(valuation.symbol, None)
@@ -281,7 +281,7 @@ class AccountRisk:
         warnings = set(self._unlisted.values())
         for exposure in self._flagged.values():
             valuation = exposure.valuation
-            warnings.update(valuation.warnings)
+            warnings.update(exposure.warnings)
             if exposure.unpriced and valuation.spot is None:
                 warnings.add(f"{valuation.symbol} has no price")
             elif exposure.unpriced:

@@ -45,6 +45,7 @@ class Exposure:
         self.tally = np.zeros(t.WIDTH)
         self.tail = 0.0  # its own shortfall at the stress confidence
         self.unpriced: list[str] = []
+        self.warnings: list[str] = []
         self.moves = None  # the order of `pnl`; None if there is no P&L
         self._span = span
         self._slots: dict[str, int] = {}
@@ -126,7 +127,7 @@ class Exposure:
         self._curvature = curvature if count >= _MANY_SERIES else None
 
         self.tally = tally = self._options.copy()
-        self.unpriced = []
+        self.unpriced, self.warnings = [], valuation.warnings(rows)
         if tally[t.UNPRICED_COUNT]:
             missing = (valuation.legs["route"][rows] == UNPRICED) & (sizes[:, t.HELD] > 0)
             self.unpriced = [self._symbols[slot] for slot in np.flatnonzero(missing)]

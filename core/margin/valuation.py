@@ -48,7 +48,6 @@ class Valuation:
         self.mark: float | None = None  # where a future's variation starts
         self.accrued = self.duration = 0.0  # of a Treasury
         self.stale = False
-        self.warnings: tuple[str, ...] = ()
         self.legs = np.zeros(0, LEG)
         self._market, self._factors, self._shock = market, factors, shock
         self._moves: Moves | None = None
@@ -72,6 +71,14 @@ class Valuation:
         row = self.surface.row(series)
         self._held[row] = None
         return row
+
+    def warnings(self, rows: Indices) -> list[str]:
+        """For an account that holds these series."""
+        warnings = [self._moves_warning] if self._moves_warning else []
+        on_vix = self.surface.carry.has_own_forwards and len(rows) and self.spot is not None
+        if on_vix and self._without_parity[self.series["expiry"][rows]].any():
+            warnings.append("some VIX options have no future or quoted forward: the index is used")
+        return warnings
 
     def moment(self) -> float:
         """Its last tick, or the last scheduled refresh if that is later."""
@@ -107,7 +114,6 @@ class Valuation:
                 self.spot = market.fixing(self.symbol, expiry, instrument.settlement)
                 self.live = False
         self.stale = bool(tick and self.live and self.as_of - tick.time > settings.stale_seconds)
-        self.warnings = (self._moves_warning,) if self._moves_warning else ()
         if self.spot is None:
             return
         self.spot *= self._shock[0]
@@ -188,9 +194,7 @@ class Valuation:
             series = self.surface.listed[expiries[row].rows[0]]
             fixing = self._market.fixing(self.symbol, series.expiry, series.session)
             self._fixings[row] = np.nan if fixing is None else fixing
-        if carry.has_own_forwards and np.isnan(parity[moments > self.as_of]).any():
-            warning = "some VIX options have no future or quoted forward, and use the index"
-            self.warnings = tuple(dict.fromkeys((*self.warnings, warning)))
+        self._without_parity = np.isnan(parity) & (moments > self.as_of)
 
         margin, liquidation, moves = self.config.margin, self.config.liquidation, self.moves
         excluded = self.instrument.energy or self.instrument.kind == "treasury"

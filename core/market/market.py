@@ -82,7 +82,9 @@ class Market:
         contract = self.reference.contract(event.symbol)
         underlying = self.reference.underlying_of(event.symbol)
         if isinstance(contract, Series):
-            self._quote(event)
+            # From its expiry on a quote has no volatility, and must not displace one that has.
+            if time < contract.expires:
+                self._quote(event)
         elif event.mid is not None:
             self._tick(underlying, Tick(time, event.mid))
         if event.settlement_price is not None:

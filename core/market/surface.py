@@ -6,6 +6,7 @@ those arrived. A quote is solved again only when one of those inputs changes.
 
 import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -40,6 +41,23 @@ class Quote:
     spot: float  # the underlying's price at that time; NaN until it has one
 
 
+class Smile(NamedTuple):
+    """One expiry's volatility by strike, and the market that it was last quoted in."""
+
+    strikes: Floats
+    volatilities: Floats
+    expires: float
+    time: float
+    spot: float
+
+    def at(self, strikes: Floats, expires: float) -> Floats:
+        """For another expiry, a strike counts as the same number of deviations from the spot."""
+        if expires != self.expires and min(expires, self.expires) > self.time and self.spot > 0:
+            stretch = math.sqrt((self.expires - self.time) / (expires - self.time))
+            strikes = self.spot * np.exp(np.minimum(stretch * np.log(strikes / self.spot), 50))
+        return np.interp(strikes, self.strikes, self.volatilities)
+
+
 @dataclass(slots=True)
 class Expiry:
     """The series that share a forward: one moment, one style, one model."""
@@ -49,7 +67,7 @@ class Expiry:
     model: int
     rows: list[int] = field(default_factory=list)
     parity: float = math.nan
-    smile: tuple[Floats, Floats] | None = None  # strikes and their volatilities
+    smile: Smile | None = None
 
 
 class Surface:
@@ -133,7 +151,7 @@ class Surface:
         self._quotes["solved"][requoted] = np.where(
             np.isnan(solved), self._quotes["stated"][requoted], solved
         )
-        expiry.smile = self._smile(rows)
+        expiry.smile = self._smile(expiry, rows)
 
     def _implied(self, expiry: Expiry, rows: Records, parity: float) -> tuple[Floats, Records]:
         quotes = self._quotes[rows]
@@ -195,7 +213,7 @@ class Surface:
             parity = float(np.median(ratios if own else np.log(ratios) / years))
         return parity
 
-    def _smile(self, rows: Records) -> tuple[Floats, Floats] | None:
+    def _smile(self, expiry: Expiry, rows: Records) -> Smile | None:
         """Volatility by strike. Deep in the money it is mostly noise, so the other side leads."""
         quotes, series = self._quotes[rows], self._series[rows]
         solved = ~np.isnan(quotes["solved"])
@@ -205,7 +223,11 @@ class Surface:
         if not usable.any():
             return None
         strikes, which = np.unique(series["strike"][usable], return_inverse=True)
-        return strikes, np.bincount(which, quotes["solved"][usable]) / np.bincount(which)
+        quotes = quotes[usable]
+        volatilities = np.bincount(which, quotes["solved"]) / np.bincount(which)
+        time = quotes["time"].max()
+        spot = quotes["spot"][quotes["time"] == time].max()
+        return Smile(strikes, volatilities, expiry.expires, time, spot)
 
     def _borrow(self, rows: Records) -> None:
         """A row with no solution takes its expiry's smile, or else those on either side of it."""
@@ -218,10 +240,10 @@ class Surface:
             smiles = self._neighbours(expiry)
             if smiles:
                 self._series["volatility"][needy] = sum(
-                    weight * np.interp(strikes, *smile) for weight, smile in smiles
+                    weight * smile.at(strikes, expiry.expires) for weight, smile in smiles
                 )
 
-    def _neighbours(self, expiry: Expiry) -> list[tuple[float, tuple[Floats, Floats]]]:
+    def _neighbours(self, expiry: Expiry) -> list[tuple[float, Smile]]:
         if expiry.smile:
             return [(1.0, expiry.smile)]
         others = sorted(

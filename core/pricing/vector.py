@@ -37,15 +37,15 @@ def _gaussian(z: np.float32) -> np.float32:
 
 @inlined
 def _mills(t: np.float32) -> np.float32:
-    """N(−z)·exp(z²/2), to 3e-7 of itself, where t = 1/(1 + 0.26z) and z ≥ 0."""
-    tail = f32(-0.1247282117) + t * (f32(0.2407599179) + t * f32(-0.07602898073))
-    tail = f32(0.06700200503) + t * (f32(0.1810258977) + t * tail)
-    return t * (f32(0.103393369) + t * (f32(0.1085758403) + t * tail))
+    """N(−z)·exp(z²/2), to 5e-8 of itself, where t = 1/(1 + 0.23z) and z ≥ 0."""
+    tail = f32(-0.2620801454) + t * (f32(0.2833989318) + t * f32(-0.07715158862))
+    tail = f32(0.1116426963) + t * (f32(-0.01683921617) + t * (f32(0.2809286226) + t * tail))
+    return t * (f32(0.09198729469) + t * (f32(0.08811338168) + t * tail))
 
 
 @inlined
 def _widened(z: np.float32) -> np.float32:
-    return f32(1) + f32(0.26) * abs(z)
+    return f32(1) + f32(0.23) * abs(z)
 
 
 @inlined
