@@ -33,7 +33,8 @@ from .ticks import (
 from .trades import Fill, read_fills, trade_events
 
 _EARLIEST = datetime(1971, 1, 2, tzinfo=UTC)  # events are refused before 1971
-_REFERENCE, _OPENING, _ORDINARY, _CLOSING = range(4)  # the order of events with one time
+# The order of events with one time.
+_REFERENCE, _OPENING, _ORDINARY, _BACKDATED, _CLOSING = range(5)
 
 
 class _Entry(NamedTuple):
@@ -116,7 +117,7 @@ def _feeds(sources: Sources) -> list[Iterable[_Entry]]:
         declared += reference
         feeds.append(_placed((book.table.name, event) for event in reference))
         timed = _book_feed(book, fills.get(book), declared, opening, start)
-        feeds.append(_after_their_accounts(timed, declared))
+        feeds.append(_after_their_accounts(timed, declared, start))
     feeds += [_placed(curve_feed(*curve, start, end)) for curve in sources.curves]
     history, closes = _history_feeds(sources, start, end)
     feeds += history
@@ -169,7 +170,7 @@ def _start(times: list[datetime], sources: Sources) -> datetime:
 
 
 def _after_their_accounts(
-    events: list[tuple[str, Message]], declared: Sequence[Message]
+    events: list[tuple[str, Message]], declared: Sequence[Message], start: datetime
 ) -> list[_Entry]:
     """An account's book waits for its `account` event, or the stream would reject it."""
     opened: dict[str, datetime] = {}
@@ -180,7 +181,10 @@ def _after_their_accounts(
     for source, event in events:
         assert isinstance(event, Trade | Positions | Collateral)
         rank = _ORDINARY if isinstance(event, Trade) else _OPENING
-        entries.append(_Entry((max(event.ts, opened[event.account]), rank), source, event))
+        if event.ts < start:  # sent first, it would be reported by itself, wholly unpriced
+            rank = _BACKDATED
+        place = (max(event.ts, start, opened[event.account]), rank)
+        entries.append(_Entry(place, source, event))
     return sorted(entries, key=lambda entry: entry.place)
 
 

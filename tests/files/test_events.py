@@ -89,8 +89,8 @@ BOOK = "account,symbol,quantity\nA,SPY,10\n"
 def test_positions_hold_from_before_the_first_trade(save):
     fills = save("time,account,symbol,quantity,price\n2024-03-14 10:00,A,SPY,1,5\n", "fills.csv")
     events = read(save(tick("10:00", 5), "ticks.jsonl"), fills, save(BOOK))
-    assert tags(events) == ["member", "account", "positions", "price", "trade"]
-    assert events[2].ts < events[4].ts
+    assert tags(events) == ["member", "account", "price", "trade", "positions"]
+    assert events[4].ts < events[3].ts
 
 
 def test_positions_otherwise_start_with_the_prices(save):
