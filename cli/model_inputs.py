@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
@@ -97,8 +98,12 @@ def parse_date(option: str, text: str | None) -> date | None:
     from ..core.calendar import NEW_YORK
     from ..files.dates import parse_as_of
 
+    if text is None:
+        return None
+    with suppress(ValueError):
+        return date.fromisoformat(text)  # history goes further back than an event's time may
     try:
-        return None if text is None else parse_as_of(text).astimezone(NEW_YORK).date()
+        return parse_as_of(text).astimezone(NEW_YORK).date()
     except Unusable:
         raise Unusable(f"{option} {text}: expected a date such as 2020-03-20") from None
 

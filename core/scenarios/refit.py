@@ -190,6 +190,11 @@ class _Builder:
         self._factors[symbol] = replace(
             self._factors[symbol], pivot_source=pivots.source, pivot_fits=pivots.fits
         )
+        returns = self._copula.draws(price.vector)
+        if price.equity and np.corrcoef(returns, pivots.columns["1m:50"])[0, 1] > 0:
+            self._flag(
+                symbol, f"its volatility ({pivots.source}) rises with its price, unlike an equity's"
+            )
         if pivots.last_day is not None:
             self._flag_if_stale(symbol, "its implied volatility history", pivots.last_day)
 

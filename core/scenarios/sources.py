@@ -15,6 +15,7 @@ from .names import VOLATILITY_INDICES, index_days, stand_in
 from .treasury import factor_moves
 
 _LONGEST_USUAL_GAP = np.timedelta64(4, "D")
+_HIGHEST_INDEX = 1000  # percent; more is surely a price
 
 
 @dataclass(frozen=True)
@@ -78,8 +79,13 @@ def _volatility_indices(
                     f"{name} has two volatility indices of {days} days; say which is which, "
                     f"as in --implied {name}=VIX3M=FILE"
                 )
-            if not (index.closes > 0).all():
-                raise Unusable(f"volatility index {index.symbol} has a close at or below zero")
+            if (
+                wrong := np.flatnonzero((index.closes <= 0) | (index.closes > _HIGHEST_INDEX))
+            ).size:
+                raise Unusable(
+                    f"{index.closes[wrong[0]]:g} on {index.dates[wrong[0]]} cannot be "
+                    f"an implied volatility of {name}"
+                )
             tenors[days] = _checked(index)
     for symbol, (index, days) in VOLATILITY_INDICES.items():  # given among the price histories
         if symbol in prices and (underlying := stand_in(index, prices)):

@@ -1,5 +1,6 @@
 """Each past day's margin, from the monitor itself, beside the loss of the next two days."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -25,6 +26,7 @@ from .cycle import daily_sets
 from .past_market import PastMarket, close_of
 from .track import HORIZON, PARTS, Track
 
+_EARLIEST = date(1970, 12, 31)  # the monitor's clock counts from 1970
 _Outcome = tuple[MarginUpdate, float]  # and the loss that followed
 
 
@@ -52,7 +54,7 @@ def backtest(
     span = _span(sources, leader, config, first, last)
     days, notes = calendar[span.start : span.stop], {}
     if first and (days[0] - first).days > settings.stale_days:
-        notes[f"the history allows no margin before {days[0]}"] = None
+        notes[f"the run begins on {days[0]}, the first day that can be margined"] = None
     past = PastMarket(sources, curve, settings, leader)
     outcomes: dict[str, list[tuple[date, _Outcome]]] = defaultdict(list)
     if not books.has_treasuries:  # nothing else moves with the curve, whose daily refit is slow
@@ -67,11 +69,22 @@ def backtest(
             progress(done, len(days))
     if not outcomes:
         raise Unusable(f"no account has a live, priced position from {days[0]} to {days[-1]}")
+    notes |= dict.fromkeys(_first_warnings(outcomes))
     for account in books.accounts:
         if missed := len(days) - len(outcomes[account]):
             notes[f"{account}: left out {missed} days with no live position or no close"] = None
     tracks = [_track(outcomes[account]) for account in books.accounts if outcomes[account]]
     return Backtest(tracks, list(notes))
+
+
+def _first_warnings(outcomes: dict[str, list[tuple[date, _Outcome]]]) -> list[str]:
+    """The monitor's own, each once, though the figures in it change from day to day."""
+    first: dict[str, str] = {}
+    for days in outcomes.values():
+        for day, (margin, _) in days:
+            for warning in margin.warnings:
+                first.setdefault(re.sub(r"\d+", "", warning), f"first on {day}: {warning}")
+    return list(first.values())
 
 
 def _span(
@@ -86,11 +99,12 @@ def _span(
         start = settings.days if stop > settings.days else settings.least_days
     else:
         start = max(count_until(dates, first - timedelta(days=1)), settings.least_days)
+    start = max(start, count_until(dates, _EARLIEST))
     if start >= stop:
         raise Unusable(
             f"there is no day to test from {first or 'the start'} to {last or 'the end'}: "
-            f"{leader} runs from {dates[0]} to {dates[-1]}, and a day needs "
-            f"{settings.least_days} closes before it and {HORIZON} after"
+            f"{leader} runs from {dates[0]} to {dates[-1]}, and a day must be after {_EARLIEST}, "
+            f"with {settings.least_days} closes before it and {HORIZON} after"
         )
     return range(start, stop)
 

@@ -9,6 +9,7 @@ from marginwatch.core.scenarios.calibration import calibrate
 from marginwatch.core.scenarios.chain_pivots import pivot_history, pivot_volatilities
 from marginwatch.core.scenarios.scenario_set import PIVOTS
 from marginwatch.files.chains import read_chain_days
+from marginwatch.schemas.errors import Unusable
 from tests.simulated_markets import chain, correlated, history, quick_settings, shocks
 
 DAY = date(2019, 12, 13)
@@ -113,6 +114,13 @@ def test_volatility_rises_as_equities_fall_and_four_shapes_vary(implied, source)
         assert sizes[3] > 0.001 * sizes[0]
 
 
+def test_a_price_history_does_not_pass_for_a_volatility_index():
+    scenarios = calibrate([SPX], SETTINGS, implied={"SPX": [SPX]})
+    assert "rises with its price" in scenarios.warning("SPX")
+    with pytest.raises(Unusable, match="cannot be an implied volatility of SPX"):
+        calibrate([SPX], SETTINGS, implied={"SPX": [History("X", SPX.dates, 30 * SPX.closes)]})
+
+
 def test_a_currencys_volatility_does_not_follow_its_price():
     scenarios = calibrate([SPX, history("EURUSD", shocks(5) / 200)], SETTINGS)
     assert abs(leverage(scenarios, "EURUSD")) < 0.1
@@ -120,7 +128,7 @@ def test_a_currencys_volatility_does_not_follow_its_price():
 
 
 def test_no_volatility_more_than_quadruples():
-    wild = History("VIX", VIX.dates, VIX.closes**8)
+    wild = History("VIX", VIX.dates, 20 * np.exp(shocks(6, 601) / 2))
     scenarios = calibrate([SPX], SETTINGS, implied={"SPX": [wild]})
     for moves in (scenarios.returns("VIX"), scenarios.pivot_moves("SPX")):
         assert np.abs(moves).max() == pytest.approx(np.log(4))

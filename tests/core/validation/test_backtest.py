@@ -178,6 +178,12 @@ def test_a_day_without_a_close_is_left_out():
     assert missing.astype(str).tolist() == ["2019-12-03", "2019-12-05"]
 
 
+def test_the_monitors_warnings_are_noted_once():
+    _, notes = run(histories=(SPX, history("IPO", shocks(6, 45) / 50)), first=date(2019, 11, 20))
+    assert len(notes) == 1
+    assert notes[0].startswith("first on 2019-11-20: IPO: 15 days of history")
+
+
 def test_past_volatility_takes_chains_first_and_then_the_markets_scaled():
     chains = {"SPX": [chain(DECEMBER, 100, lambda _, d1: 0.3 * np.exp(d1 / 5))]}
     doubled = history("TWICE", MARKET / 50)
