@@ -1,5 +1,6 @@
 """`marginwatch run`."""
 
+import gc
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -47,6 +48,7 @@ def command(
 
     start_logging(settings.stream.log_format)
     sys.setswitchinterval(0.001)  # so that repricing gives way to the event loop promptly
+    gc.freeze()  # or each full collection would walk every library's objects
     asyncio.run(run_worker(broker, settings, first, reload, state_dir))
 
 

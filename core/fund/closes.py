@@ -35,7 +35,8 @@ def close_group(step: Step, event: GroupClose) -> None:
     if day is None or (event.group in day.closes and close.ts <= day.closes[event.group].ts):
         return
     day.closes[event.group], day.minor_systemic = close, None
-    day.expected = sorted({*day.expected, *event.groups})
+    # Until now it was a guess from the draws, which takes in groups that have since emptied.
+    day.expected = sorted({*(day.expected if len(day.closes) > 1 else ()), *event.groups})
     _record(step, event.date, day)
 
 

@@ -87,6 +87,7 @@ def main() -> None:
     parser.add_argument("--data", type=Path, help="kept between runs; by default .kafka/PORT")
     parser.add_argument("--secure-port", type=int, help="a second listener, for SASL_SSL")
     parser.add_argument("--properties", type=Path, help="more broker settings, such as its keys")
+    parser.add_argument("--add-scram", help="a first user: SCRAM-SHA-512=[name=N,password=P]")
     arguments = parser.parse_args()
     if missing := missing_tools():
         sys.exit(f"A local Kafka needs Java 17 and Maven, and there is no {' or '.join(missing)}")
@@ -105,6 +106,7 @@ def main() -> None:
     if not (data / "logs" / "meta.properties").exists():
         cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
         tool = ["kafka.tools.StorageTool", "format", f"--cluster-id={cluster}", "-c", str(settings)]
+        tool += ["--add-scram", arguments.add_scram] if arguments.add_scram else []
         _run([*java, "-XX:TieredStopAtLevel=1", *tool], "Formatting Kafka's storage")
     print(f"Kafka is starting on 127.0.0.1:{port}, with its data in {data}", flush=True)
     os.execvp("java", [*java, "kafka.Kafka", str(settings)])

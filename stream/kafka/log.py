@@ -32,6 +32,8 @@ def _translated() -> Iterator[None]:
         yield
     except _LASTING as error:
         raise Unusable(f"Kafka refused: {error}") from None
+    except errors.KafkaConnectionError:
+        raise Interrupted("cannot reach Kafka") from None
     except (errors.KafkaError, OSError) as error:  # which takes in TimeoutError
         raise Interrupted(f"Kafka: {str(error) or 'no answer'}") from None
 
@@ -45,13 +47,12 @@ async def started(client: Any) -> AsyncIterator[Any]:
         yield client
     finally:
         stopping = asyncio.ensure_future(client.stop())
+        stopping.add_done_callback(_overlook)
         await asyncio.wait([stopping], timeout=_CLOSE_SECONDS)
         if not stopping.done() and isinstance(client, AIOKafkaProducer):
-            # It would retry for ever, and might deliver stale results long after.
-            client._sender.sender_task.cancel()  # pyright: ignore
-        stopping.cancel()
-        await asyncio.gather(stopping, return_exceptions=True)
-        await (client.client if isinstance(client, AIOKafkaProducer) else client._client).close()
+            # It would retry for ever, and deliver stale results long after. It has no public abort.
+            client._message_accumulator.fail_all(errors.ProducerClosed())
+            await asyncio.wait([stopping], timeout=_CLOSE_SECONDS)
 
 
 def producer_of(connection: Connection, **options: Any) -> AIOKafkaProducer:
@@ -187,7 +188,7 @@ class KafkaLog:
 
 
 def _overlook(future: asyncio.Future[Any]) -> None:
-    """The first failure of a write was raised; the rest say the same."""
+    """For a failure that adds nothing to the one already raised."""
     with suppress(asyncio.CancelledError):
         future.exception()
 

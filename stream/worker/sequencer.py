@@ -107,7 +107,7 @@ class Sequencer:
                 if count:
                     break
                 batch.report_first = True
-            if count >= _BATCH_EVENTS or size >= _BATCH_BYTES:
+            if count >= _BATCH_EVENTS or size >= _BATCH_BYTES or (not event and batch.scenarios):
                 break
             count, size = count + 1, size + len(arrival.value)
             batch.arrived = batch.arrived or arrival.read_at

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 
 import msgspec
 
@@ -15,6 +16,7 @@ from ...schemas.errors import Unusable
 from ...schemas.fields import Message
 from ...schemas.journal import EVENTS, VERSION, Batch, Entry, FundItem, FundRules
 from ...schemas.rejected import Rejected, rejection
+from ...schemas.risk import ProjectedDraw
 from ..house import type_of
 from .checkpoints import HOUSE, HousePart
 from .fund_keeper import FundPart
@@ -61,6 +63,7 @@ class Share:
         self._incoming = state.incoming
         self._partition_of: dict[str, int] = {}  # by account
         self._roster = self._reference.roster
+        self._groups = self._listed_groups()
         while state.books:
             self._monitor.adopt(state.books.pop())
 
@@ -100,6 +103,27 @@ class Share:
         self.journal.advance(batch, offset)
         if batch.moves:
             self._drop_strangers()
+        if self._groups[0] != self._reference.roster:
+            self._note_emptied_groups(owed)
+
+    def _listed_groups(self) -> tuple[int, set[str]]:
+        reference = self._reference
+        return reference.roster, set(map(reference.group_of, reference.accounts))
+
+    def _note_emptied_groups(self, owed: Owed) -> None:
+        """No later report would replace the last draw of a group that has lost every account."""
+        before, self._groups = self._groups[1], self._listed_groups()
+        ts = datetime.fromtimestamp(self._monitor.market.clock, UTC)
+        for group in sorted(filter(self._owns, before - self._groups[1])):
+            if self._monitor.market.clock:
+                nothing = ProjectedDraw(
+                    ts=ts,
+                    group=group,
+                    amount=0,
+                    total_risk={},
+                    ledger_position=self.journal.sequence,
+                )
+                owed.fund.append(fund_item(nothing))
 
     def _apply(self, entry: Entry, place: tuple[int, int], owed: Owed) -> list[Message]:
         try:

@@ -16,6 +16,7 @@ one owner: a batch that does not follow the last is ignored, and every repeat is
 import asyncio
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 from copy import deepcopy
 from itertools import count
 
@@ -26,7 +27,7 @@ from ..tasks import first_of
 from .checkpoints import HOUSE, Checkpoints
 from .follower import Follower
 from .fund_keeper import FundKeeper
-from .log import Log
+from .log import Interrupted, Log
 from .recovery import Recovered, recover
 from .sequencer import Sequencer
 from .share import LEADER, Share
@@ -115,5 +116,7 @@ class Shift:
         while True:
             await asyncio.sleep(pause)
             if self.follower.reported and self.share.journal.checkpointed > whole:
-                before, whole = whole, await self._checkpoints.trim()
+                before = whole
+                with suppress(Interrupted):  # a former leader may be trimming too
+                    whole = await self._checkpoints.trim()
                 pause = _WATCH_SECONDS if whole > before else min(2 * pause, 30)

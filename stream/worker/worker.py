@@ -25,6 +25,7 @@ log = logging.getLogger(__name__)
 
 _Answer = TypeVar("_Answer")
 _RETRY_SECONDS = 1.0
+_REMIND_SECONDS = 30.0
 _SILENT_SECONDS = 5.0  # without an answer from the broker
 _STUCK_SECONDS = 300.0
 
@@ -75,6 +76,7 @@ class Worker(House):
     async def run(self) -> None:
         """Until it is cancelled. Raises `Unusable` when it cannot go on."""
         await self._reassigned.wait()
+        said = "", 0.0
         while True:
             self._reassigned.clear()
             try:
@@ -83,7 +85,9 @@ class Worker(House):
             except AccountArrives as arrival:
                 log.info("account %s has moved here; fetching its book", arrival)
             except Interrupted as error:
-                log.warning("%s; recovering", error)
+                if str(error) != said[0] or self._now() - said[1] > _REMIND_SECONDS:
+                    said = str(error), self._now()
+                    log.warning("%s; trying again", error)
                 await asyncio.sleep(_RETRY_SECONDS)
 
     async def watch(self) -> None:

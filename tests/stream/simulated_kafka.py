@@ -1,0 +1,198 @@
+"""A clock and a Kafka that run in no time, and fail as a seed tells them to."""
+
+import asyncio
+import selectors
+from collections import defaultdict
+from contextlib import asynccontextmanager
+from typing import NamedTuple
+from zlib import crc32
+
+from marginwatch.stream.worker.log import Interrupted, Place
+
+EPOCH = 1.8e9
+
+
+class _NoWaiting(selectors.SelectSelector):
+    now = 0.0
+
+    def select(self, timeout=None):
+        assert timeout is not None, "every task is waiting for another"
+        self.now += timeout
+        return []
+
+
+class SimulatedLoop(asyncio.SelectorEventLoop):
+    def __init__(self):
+        self._clock = _NoWaiting()
+        super().__init__(self._clock)
+
+    def time(self):
+        return self._clock.now
+
+    def run_in_executor(self, executor, func, *args):
+        future = self.create_future()
+
+        def work():
+            try:
+                result = func(*args)
+            except Exception as error:
+                future.done() or future.set_exception(error)
+            else:
+                future.done() or future.set_result(result)
+
+        self.call_later(0.001, work)
+        return future
+
+
+def simulate(coroutine):
+    with asyncio.Runner(loop_factory=SimulatedLoop) as runner:
+        return runner.run(coroutine)
+
+
+def now():
+    return EPOCH + asyncio.get_running_loop().time()
+
+
+class Record(NamedTuple):
+    offset: int
+    value: bytes
+    headers: tuple
+
+
+class Cluster:
+    def __init__(self, rng, partitions):
+        self.rng = rng
+        self.counts = defaultdict(lambda: 1, partitions=partitions, snapshots=2)
+        self.records = defaultdict(list)  # deleted ones too, for the checker
+        self.starts = defaultdict(int)
+        self.readers = set()
+        self.on_write = lambda place: None
+
+    def place(self, topic, key=None, partition=None):
+        return Place(
+            topic, crc32(key or b"") % self.counts[topic] if partition is None else partition
+        )
+
+    def write(self, place, value, headers=()):
+        log = self.records[place]
+        log.append(Record(len(log), value, tuple(headers)))
+        for reader in self.readers:
+            if place in reader.offsets:
+                reader.news.set()
+        self.on_write(place)
+        return len(log) - 1
+
+    def values(self, topic):
+        places = [Place(topic, partition) for partition in range(self.counts[topic])]
+        return [record.value for place in places for record in self.records[place]]
+
+
+class Link:
+    """One worker's connection. `fault(step, moment)` is awaited around every write."""
+
+    def __init__(self, cluster, fault=None):
+        self.cluster, self._fault = cluster, fault
+        self.awake = asyncio.Event()
+        self.awake.set()
+
+    @asynccontextmanager
+    async def connect(self):
+        await self.delay()
+        yield self
+
+    async def delay(self):
+        await asyncio.sleep(self.cluster.rng.expovariate(100))
+        await self.awake.wait()
+
+    async def fault(self, place, moment):
+        if self._fault:
+            await self._fault(place, moment)
+        await self.awake.wait()
+
+    def name(self, place):
+        return str(place)
+
+    async def places(self, topics):
+        return [Place(t, n) for t in topics for n in range(self.cluster.counts[t])]
+
+    async def starts(self, places):
+        await self.delay()
+        return {place: self.cluster.starts[place] for place in places}
+
+    async def ends(self, places):
+        await self.delay()
+        return {place: len(self.cluster.records[place]) for place in places}
+
+    async def append(self, records):
+        """Partitions take their records in any order among themselves, and some twice."""
+        cluster, queues, offsets = self.cluster, defaultdict(list), {}
+        for number, one in enumerate(records):
+            queues[cluster.place(one.topic, one.key, one.partition)].append((number, one))
+        await self.delay()
+        while queues:
+            place = cluster.rng.choice(sorted(queues))
+            await self.fault(place, "before")
+            number, one = queues[place].pop(0)
+            offsets[number] = cluster.write(place, one.value, one.headers)
+            if self._fault and cluster.rng.random() < 0.03:
+                cluster.write(place, one.value, one.headers)
+            await self.fault(place, "after")
+            if not queues[place]:
+                del queues[place]
+        await self.delay()
+        return [offsets[number] for number in range(len(records))]
+
+    async def truncate(self, offsets):
+        for place, offset in offsets.items():
+            await self.fault(Place("trim"), "before")
+            self.cluster.starts[place] = max(self.cluster.starts[place], offset)
+            await self.fault(Place("trim"), "after")
+
+    @asynccontextmanager
+    async def reader(self, offsets, *, urgent=True):
+        reader = _Reader(self, offsets)
+        self.cluster.readers.add(reader)
+        try:
+            yield reader
+        finally:
+            self.cluster.readers.remove(reader)
+
+
+class _Reader:
+    def __init__(self, link, offsets):
+        self._link, self._cluster, self.offsets = link, link.cluster, dict(offsets)
+        self._paused = set()
+        self.news = asyncio.Event()
+
+    def _readable(self):
+        logs = self._cluster.records
+        return [p for p, at in self.offsets.items() if at < len(logs[p]) and p not in self._paused]
+
+    async def read(self, seconds):
+        if seconds and not self._readable():
+            self.news.clear()
+            alarm = asyncio.get_running_loop().call_later(seconds, self.news.set)
+            await self.news.wait()
+            alarm.cancel()
+        if self._readable():
+            await self._link.delay()
+        await self._link.awake.wait()
+        fetched = {}
+        for place in self._readable():
+            at = self.offsets[place]
+            if at < self._cluster.starts[place]:
+                raise Interrupted(f"{place} no longer has offset {at}")
+            fetched[place] = self._cluster.records[place][
+                at : at + self._cluster.rng.randint(1, 30)
+            ]
+            self.offsets[place] += len(fetched[place])
+        return fetched
+
+    async def position(self, place):
+        return self.offsets[place]
+
+    async def is_behind(self, place):
+        return self.offsets[place] < len(self._cluster.records[place])
+
+    def pause(self, places):
+        self._paused = set(places)
