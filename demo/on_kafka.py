@@ -1,0 +1,98 @@
+"""The demo on a real broker: events go to their topics, and results are read back from theirs."""
+
+import asyncio
+import signal
+import socket
+import sys
+import tempfile
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from pathlib import Path
+
+import msgspec
+
+from ..core.scenarios.encoding import scenario_set_to_bytes
+from ..core.scenarios.scenario_set import ScenarioSet
+from ..schemas import codec
+from ..schemas.calls import CallEvent, Notice
+from ..schemas.config import Config
+from ..schemas.errors import Unusable
+from ..schemas.fields import Message
+from ..schemas.operations import DayClose
+from ..schemas.rejected import Rejected
+from ..schemas.risk import MarginUpdate, ProjectedDraw
+from ..schemas.topics import OUTPUT_TOPICS, TOPIC_OF
+from ..stream.kafka.connection import Connection
+from ..stream.kafka.log import kafka_log
+from ..stream.kafka.topics import create_topics
+from ..stream.worker.log import Interrupted, Outgoing
+from .play import Listener, Send
+
+_RESULTS = msgspec.json.Decoder(MarginUpdate | ProjectedDraw | CallEvent | Rejected)
+_PATIENCE_SECONDS = 180  # a worker's first start compiles its kernels
+
+
+@asynccontextmanager
+async def on_kafka(
+    broker: str, config: Config, scenarios: ScenarioSet | None, listener: Listener
+) -> AsyncIterator[tuple[Send, str | None]]:
+    """How to send events, and the live page's address. With `scenarios` it starts a worker."""
+    connection = Connection(broker, config.stream.kafka)
+    await create_topics(connection)
+    async with AsyncExitStack() as stack:
+        log = await stack.enter_async_context(kafka_log(connection))
+        if any((await log.ends(await log.places(["trades"]))).values()):
+            raise Unusable(
+                f"{connection.topic('trades')} already holds events, and the demo's would mix with "
+                "them: set MARGINWATCH_STREAM_KAFKA_PREFIX to another prefix, such as `demo.`"
+            )
+        ends = await log.ends(await log.places(OUTPUT_TOPICS))
+        reader = await stack.enter_async_context(log.reader(ends))
+        url = scenarios and await stack.enter_async_context(_worker(broker, config, scenarios))
+
+        async def send(events: list[Message]) -> None:
+            """Waits for the answer, so that the day never runs ahead of the workers."""
+            await log.append(
+                [Outgoing(TOPIC_OF[type(e)], codec.encode(e), b"demo") for e in events]
+            )
+            answered = False
+            while not answered:
+                for records in (await reader.read(0.1)).values():
+                    for result in (_RESULTS.decode(record.value or b"") for record in records):
+                        listener(result)
+                        answered |= _answers(result, events[-1])
+
+        async def send_or_explain(events: list[Message]) -> None:
+            try:
+                await asyncio.wait_for(send(events), _PATIENCE_SECONDS)
+            except (TimeoutError, Interrupted) as error:
+                raise Unusable(str(error) or "no worker answers: is one running?") from None
+
+        yield send_or_explain, url
+
+
+def _answers(result: Message, event: Message) -> bool:
+    if isinstance(event, DayClose):
+        return isinstance(result, Notice) and result.reason == "daily_record"
+    return isinstance(result, ProjectedDraw) and result.ts >= event.ts
+
+
+@asynccontextmanager
+async def _worker(broker: str, config: Config, scenarios: ScenarioSet) -> AsyncIterator[str]:
+    host, port = config.http.host, config.http.port
+    if not port:
+        with socket.create_server((host, 0)) as probe:
+            port = probe.getsockname()[1]
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "demo.set")
+        path.write_bytes(scenario_set_to_bytes(scenarios))  # noqa: ASYNC240
+        arguments = ["run", "--broker", broker, "--scenarios", path, "--port", str(port)]
+        worker = await asyncio.create_subprocess_exec(
+            sys.executable, "-m", "marginwatch", *arguments
+        )
+        try:
+            yield f"http://{host}:{port}"
+        finally:
+            with suppress(ProcessLookupError):
+                worker.send_signal(signal.SIGTERM)
+            await worker.wait()
