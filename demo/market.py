@@ -157,7 +157,7 @@ class Market:
         """A skewed smile that follows the VIX, the less so the longer the tenor; spot and years."""
         option = parse_option(symbol)
         assert option is not None, "only listed series are quoted"
-        spot, vix = self.paths[CHAINS[option.root][0]][minute], self.paths["VIX"][minute] / 100
+        spot, vix = self.price(CHAINS[option.root][0], minute), self.price("VIX", minute) / 100
         years = (session_moment(option.expiry, "pm") - moment(minute).timestamp()) / YEAR
         level = 0.14 * (0.85 * vix / 0.14) ** min((12 * years) ** -0.4, 1.1)
         away = math.log(option.strike / spot) / math.sqrt(years)
@@ -174,4 +174,4 @@ class Market:
             return round(float(self.paths[symbol][minute]), 2)
         volatility, spot, years = self._volatility(symbol, minute)
         sign, spread = 1.0 if option.is_call else -1.0, volatility * math.sqrt(years)
-        return max(round(european(BLACK, sign, float(spot), option.strike, spread)[0], 2), 0.05)
+        return max(round(european(BLACK, sign, spot, option.strike, spread)[0], 2), 0.05)

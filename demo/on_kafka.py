@@ -5,7 +5,7 @@ import signal
 import socket
 import sys
 import tempfile
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from pathlib import Path
 
@@ -48,7 +48,9 @@ async def on_kafka(
             )
         ends = await log.ends(await log.places(OUTPUT_TOPICS))
         reader = await stack.enter_async_context(log.reader(ends))
-        url = scenarios and await stack.enter_async_context(_worker(broker, config, scenarios))
+        url, check_worker = None, lambda: None
+        if scenarios is not None:
+            url, check_worker = await stack.enter_async_context(_worker(broker, config, scenarios))
 
         async def send(events: list[Message]) -> None:
             """Waits for the answer, so that the day never runs ahead of the workers."""
@@ -57,6 +59,7 @@ async def on_kafka(
             )
             answered = False
             while not answered:
+                check_worker()
                 for records in (await reader.read(0.1)).values():
                     for result in (_RESULTS.decode(record.value or b"") for record in records):
                         listener(result)
@@ -78,20 +81,30 @@ def _answers(result: Message, event: Message) -> bool:
 
 
 @asynccontextmanager
-async def _worker(broker: str, config: Config, scenarios: ScenarioSet) -> AsyncIterator[str]:
+async def _worker(
+    broker: str, config: Config, scenarios: ScenarioSet
+) -> AsyncIterator[tuple[str, Callable[[], None]]]:
+    """The address of its page, and a function that raises if it has stopped."""
     host, port = config.http.host, config.http.port
     if not port:
         with socket.create_server((host, 0)) as probe:
             port = probe.getsockname()[1]
-    with tempfile.TemporaryDirectory() as folder:
+    # Its log goes to a file, since on the terminal it would tear the screen.
+    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as log:
         path = Path(folder, "demo.set")
         path.write_bytes(scenario_set_to_bytes(scenarios))  # noqa: ASYNC240
         arguments = ["run", "--broker", broker, "--scenarios", path, "--port", str(port)]
         worker = await asyncio.create_subprocess_exec(
-            sys.executable, "-m", "marginwatch", *arguments
+            sys.executable, "-m", "marginwatch", *arguments, stderr=log
         )
+
+        def check() -> None:
+            if worker.returncode is not None:
+                log.seek(0)
+                raise Unusable(f"the worker stopped: {log.read().strip()[-500:]}")
+
         try:
-            yield f"http://{host}:{port}"
+            yield f"http://{host}:{port}", check
         finally:
             with suppress(ProcessLookupError):
                 worker.send_signal(signal.SIGTERM)

@@ -64,6 +64,7 @@ class Settlement(Message, frozen=True, kw_only=True, tag="settlement"):
     price: UnitPrice
     session: Session = "pm"
     provisional: bool = False  # read off the ticks; an official price replaces it
+    previous: UnitPrice | None = None  # a future's settlement before; by default the market's
 
     def __post_init__(self) -> None:
         spell_canonically(self, "symbol")

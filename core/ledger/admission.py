@@ -4,11 +4,12 @@ A book must be a function of its ledger alone, so any price that a life event ne
 into the event here, once.
 """
 
-from datetime import timedelta
+from datetime import date, timedelta
 
 from msgspec.structs import replace
 
 from ...schemas.errors import Unusable
+from ...schemas.fields import Session
 from ...schemas.ledger import (
     Collateral,
     Exercise,
@@ -45,7 +46,8 @@ def admit(event: LedgerEvent, market: Market) -> LedgerEvent:
         case Exercise():
             return _stamp_exercise(event, market)
         case Positions():
-            return _stamp_positions(event, market)
+            for position in event.positions:
+                _check_size(position.symbol, position.quantity, reference)
         case Release():
             if kind != "customer" or not isinstance(reference.contract(event.symbol), Series):
                 raise Unusable("only a customer account's options are segregated and released")
@@ -84,48 +86,39 @@ def _stamp_exercise(event: Exercise, market: Market) -> Exercise:
     return replace(event, underlying_price=price)
 
 
-def _stamp_positions(event: Positions, market: Market) -> Positions:
-    positions = []
-    for position in event.positions:
-        _check_size(position.symbol, position.quantity, market.reference)
-        contract = market.reference.contract(position.symbol)
-        is_future = not isinstance(contract, Series) and contract.kind == "future"
-        if is_future and position.settlement_price is None:
-            position = replace(position, settlement_price=market.mark(position.symbol))
-        positions.append(position)
-    return replace(event, positions=positions)
-
-
 def admit_close(event: DayClose, market: Market) -> DayClose:
     """The close, with a price for every session since the last one. Raises `Unusable`."""
     check_market_event(event, market.reference)
     since = max(market.last_close or add_business_days(event.date, -3), event.date - _LONGEST_GAP)
     days = [event.date - timedelta(days=back) for back in range(max((event.date - since).days, 1))]
     given = {(one.symbol, one.date, one.session) for one in event.settlements}
-    settlements = list(event.settlements)
-    for symbol in market.priced():
-        spot = market.spot(symbol)
-        is_future = market.reference.instrument(symbol).kind == "future"
-        for day in days:
-            for session in ("am", "pm"):
-                price = market.fixing(symbol, day, session)
-                if (
-                    is_future
-                    and (day, session) == (event.date, "pm")
-                    and not market.is_settled(symbol, day, session)
-                    and spot is not None
-                    and spot.time <= event.ts.timestamp()
-                ):
-                    price = spot.price  # futures trade on after the stock market's close
-                if price is not None and (symbol, day, session) not in given:
-                    settlements.append(
-                        Settlement(
-                            ts=event.ts,
-                            symbol=symbol,
-                            date=day,
-                            session=session,
-                            price=price,
-                            provisional=True,
-                        )
-                    )
+    found = [
+        Settlement(
+            ts=event.ts, symbol=symbol, date=day, session=session, price=price, provisional=True
+        )
+        for symbol in market.priced()
+        for day in days
+        for session in ("am", "pm")
+        if (symbol, day, session) not in given
+        and (price := _closing_price(symbol, day, session, event, market)) is not None
+    ]
+    settlements = [
+        replace(one, previous=market.mark(one.symbol))
+        if one.previous is None and market.reference.instrument(one.symbol).kind == "future"
+        else one
+        for one in event.settlements + found
+    ]
     return replace(event, settlements=settlements)
+
+
+def _closing_price(
+    symbol: str, day: date, session: Session, close: DayClose, market: Market
+) -> float | None:
+    """A fixing, but for a future's day, which goes on after the stock market's close."""
+    spot, is_future = market.spot(symbol), market.reference.instrument(symbol).kind == "future"
+    open_still = (day, session) == (close.date, "pm") and not market.is_settled(
+        symbol, day, session
+    )
+    if is_future and open_still and spot is not None and spot.time <= close.ts.timestamp():
+        return spot.price
+    return market.fixing(symbol, day, session)

@@ -124,7 +124,7 @@ class Holdings(Struct, kw_only=True):
 
     def close(self, close: DayClose, reference: Reference, *, gross: bool) -> None:
         """Settles premium, then expiries, then futures. What has no price waits for the next."""
-        prices = {(one.symbol, one.date, one.session): one.price for one in close.settlements}
+        prices = {(one.symbol, one.date, one.session): one for one in close.settlements}
         end = session_moment(close.date, "pm")
         paid = 0.0
         for symbol, line in self.lines.items():
@@ -135,10 +135,11 @@ class Holdings(Struct, kw_only=True):
         for symbol, line in list(self.lines.items()):
             series = reference.contract(symbol)
             if isinstance(series, Series) and series.expires <= end:
-                price = prices.get((series.underlying, series.expiry, series.session))
-                if price is None:
+                settlement = prices.get((series.underlying, series.expiry, series.session))
+                if settlement is None:
                     continue
                 del self.lines[symbol]
+                price = settlement.price
                 if not series.physical:
                     paid += line.net * series.units * series.payoff(price)
                 elif series.payoff(price) >= EXERCISE_THRESHOLD:
@@ -150,9 +151,10 @@ class Holdings(Struct, kw_only=True):
                 future = reference.instrument(symbol)
                 last_day = min(future.expiry or close.date, close.date)
                 expired = last_day == future.expiry
-                price = prices.get((symbol, last_day, future.settlement if expired else "pm"))
-                if price is not None:
-                    mark = price if line.mark is None else line.mark
+                settlement = prices.get((symbol, last_day, future.settlement if expired else "pm"))
+                if settlement is not None:
+                    price = settlement.price
+                    mark = next(m for m in (line.mark, settlement.previous, price) if m is not None)
                     paid += line.variation(price, mark) * reference.multiplier(symbol)
                     line.cost, line.traded, line.mark = 0.0, 0.0, price
                     if expired:

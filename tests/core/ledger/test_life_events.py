@@ -74,6 +74,16 @@ def test_a_midday_snapshot_keeps_the_days_variation(house):
     assert house.hold({"ES": 2}, ts=at(10, "15:31")).net_asset_value == -5000
 
 
+def test_a_snapshot_ahead_of_the_futures_listing_settles_its_variation(house):
+    house.hold({"NQ": 2})
+    house.send("instrument", symbol="NQ", kind="future", multiplier=20)
+    house.price("NQ", 100)
+    house.price("NQ", 110, ts=at(10, "16:00"))
+    assert house.margin().net_asset_value == 400
+    house.close(10)
+    assert house.margin().settled == 400
+
+
 def test_a_future_expires_at_its_fixing(house):
     house.trade("ES", 1, 4000)
     house.price("ES", 4030, ts=at(12, "09:30"))

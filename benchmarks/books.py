@@ -1,0 +1,103 @@
+"""What the benchmarks share: scenario sets, timing, and the NumPy baseline on an account."""
+
+import statistics
+import time
+from collections.abc import Callable, Iterator
+from datetime import date
+from functools import cache
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from marginwatch.core.arrays import Floats
+from marginwatch.core.margin import tally
+from marginwatch.core.margin.exposure import Exposure
+from marginwatch.core.margin.full_revaluation import EuropeanBook, full_revaluation
+from marginwatch.core.margin.monitor import Monitor
+from marginwatch.core.scenarios.calibration import calibrate
+from marginwatch.core.scenarios.scenario_set import ScenarioSet
+from marginwatch.files.history import read_histories
+from marginwatch.schemas.config import Config
+
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+class MissingData(Exception):
+    pass
+
+
+def data(name: str) -> str:
+    if not (DATA / name).exists():
+        raise MissingData(f"the real file ../shared/data/{name} is not there")
+    return str(DATA / name)
+
+
+@cache
+def spx_scenarios(as_of: date) -> ScenarioSet:
+    spx = read_histories("SPX=" + data("history/SPX_yfinance_multiheader.csv"))
+    vix = read_histories("VIX=" + data("history/VIX_cboe.csv"))
+    return calibrate(spx, Config().scenarios, implied={"SPX": vix}, as_of=as_of)
+
+
+def config(threads: int = 0) -> Config:
+    """The defaults: 10,000 scenarios, both add-ons and the liquidation cost."""
+    return msgspec.convert({"margin": {"threads": threads}}, Config)
+
+
+def seconds(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def median_seconds(work: Callable[[int], object], runs: int) -> float:
+    """The first run is not counted: it may load kernels."""
+    return statistics.median([seconds(lambda run=run: work(run)) for run in range(runs + 1)][1:])
+
+
+def exposures(monitor: Monitor, account: str) -> Iterator[Exposure]:
+    monitor.margin(account)
+    return iter(monitor._risks[account].exposures.values())
+
+
+def live_series(exposure: Exposure) -> tuple[np.ndarray, np.ndarray, Floats]:
+    """The unexpired series, their terms, and the quantities. The baselines start from the same
+    implied volatilities and forwards, so they time and check the revaluation alone."""
+    valuation, sizes = exposure.valuation, exposure._sizes[: exposure.series_count]
+    series = valuation.series[exposure._rows[: exposure.series_count]]
+    terms = valuation.terms[0][series["expiry"]]
+    live = terms["years"] > 0
+    return series[live], terms[live], (sizes[:, tally.LONG] - sizes[:, tally.SHORT])[live]
+
+
+def horizon_years(exposure: Exposure) -> float:
+    now, _, later = exposure.valuation.terms["start"][:, 0]
+    return later - now
+
+
+def numpy_baseline(monitor: Monitor, account: str) -> tuple[float, float]:
+    """A European account's expected shortfall by full revaluation, and the seconds that took."""
+    scenarios, pnl, elapsed = monitor.scenarios, 0.0, 0.0
+    for exposure in exposures(monitor, account):
+        series, terms, quantities = live_series(exposure)
+        book = EuropeanBook(
+            quantities * series["units"], series["sign"], series["strike"], series["volatility"],
+            terms["years"], terms["rate"], terms["carry"],
+        )  # fmt: skip
+        name, count = exposure.moves.name, scenarios.count
+        returns, pivots = scenarios.returns(name)[:count], scenarios.pivot_moves(name)[:9, :count]
+        start = time.perf_counter()
+        pnl += full_revaluation(
+            book, exposure.valuation.spot, horizon_years(exposure), returns, pivots
+        )
+        elapsed += time.perf_counter() - start
+    return -np.sort(pnl)[: scenarios.count // 100].mean(), elapsed
+
+
+def checked(ours: float, exact: float, tolerance: float) -> str:
+    """A fast wrong answer is no result, so this raises."""
+    error = abs(ours / exact - 1)
+    if not error <= tolerance:
+        raise AssertionError(f"ES is {ours:,.2f}, and should be {exact:,.2f}")
+    return f"ES within {error:.5%} (limit {tolerance:.1%})"
