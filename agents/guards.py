@@ -3,6 +3,7 @@
 import logging
 import math
 from datetime import UTC, datetime
+from typing import get_args
 
 from ..core.calendar import DAY
 from ..core.market.contracts import Series
@@ -22,6 +23,7 @@ log = logging.getLogger(__name__)
 
 # Often stamped when they were exported, so their `ts` says nothing of the time in the market.
 Undated = ReferenceEvent | Fund
+_UNDATED = frozenset(get_args(Undated))  # `isinstance` is slow to say no to so many
 # A tick that is let through, or one that is refused, with the reason.
 Verdict = tuple[str, Price, str | None]
 
@@ -56,9 +58,9 @@ class TimeGuard:
 
     def believe(self, event: Message, time: float) -> None:
         state = self._state
-        if time > state.clock and not isinstance(event, Undated):
+        if time > state.clock and type(event) not in _UNDATED:
             state.clock = time
-        state.trading = state.trading or isinstance(event, Price | ProjectedDraw)
+        state.trading = state.trading or isinstance(event, (Price, ProjectedDraw))
 
 
 class TickGuard:

@@ -60,7 +60,10 @@ class IntakeAgent:
             return [self.reject(error, source, event)]
         if isinstance(event, LedgerEvent):
             event = admit(event, market)
-        elif isinstance(event, MarketEvent):
+            self._times.believe(event, moment)
+            market.advance(moment)
+            return [*self._expire(self.guards.clock), Admitted(source, event)]
+        if isinstance(event, MarketEvent):
             check_market_event(event, market.reference)
             if isinstance(event, DayClose) and not is_business_day(event.date):
                 # The fund would refuse it, and the books must not close without the fund.
@@ -72,7 +75,7 @@ class IntakeAgent:
             verdicts = self._ticks.judge(source, event, now)
             return self._pass(verdicts) + self._expire(self.guards.clock)
         admitted = self._expire(math.inf if isinstance(event, DayClose) else self.guards.clock)
-        if isinstance(event, LedgerEvent | ClockTick):
+        if isinstance(event, ClockTick):
             market.advance(moment)
         elif isinstance(event, MarketEvent):
             event = admit_close(event, market) if isinstance(event, DayClose) else event

@@ -64,7 +64,8 @@ def decode_lines(lines: Lines) -> list[Message]:
 
 def _standard_input(hints: Hints) -> Lines:
     stream = sys.stdin.buffer
-    buffered = stream if isinstance(stream, io.BufferedReader) else io.BufferedReader(stream)  # pyright: ignore
+    # A buffer of our own: Python aborts at exit if a thread is still waiting on standard input's.
+    buffered = io.BufferedReader(getattr(stream, "raw", stream))  # pyright: ignore
     yield from _lines(buffered, "stdin", hints)
 
 

@@ -1,6 +1,8 @@
 """Messages to and from JSON."""
 
 import re
+from functools import reduce
+from operator import or_
 from typing import Any
 
 import msgspec
@@ -14,6 +16,7 @@ MAX_EVENT_BYTES = 16 << 20  # a snapshot of about 300,000 positions
 MAX_NESTING = 1024  # the parser's own
 
 _INPUTS = {kind.__struct_config__.tag: kind for kinds in INPUT_TOPICS.values() for kind in kinds}
+_decode_at_once = msgspec.json.Decoder(reduce(or_, _INPUTS.values())).decode
 _NOT_FINITE = re.compile(rb'"(\w{1,40})"\s*:\s*(-?Infinity|NaN)')
 
 
@@ -25,6 +28,10 @@ def decode(raw: bytes) -> Message:
     """One input event from JSON. Raises `Unusable`."""
     if len(raw) > MAX_EVENT_BYTES:
         raise Unusable(f"an event of {len(raw):,} bytes is past the limit of {MAX_EVENT_BYTES:,}")
+    try:
+        return _dated(_decode_at_once(raw))
+    except (msgspec.DecodeError, ValueError, RecursionError):
+        pass  # the two steps below are slower, and say better what is wrong
     try:
         fields = orjson.loads(raw)
     except orjson.JSONDecodeError as error:
@@ -46,11 +53,14 @@ def validate(fields: Any) -> Message:
     if tag not in _INPUTS:
         raise Unusable(f"unknown event type {tag[:40]!r}")
     try:
-        event = msgspec.convert(fields, _INPUTS[tag])
-    except msgspec.ValidationError as error:
+        return _dated(msgspec.convert(fields, _INPUTS[tag]))
+    except (msgspec.ValidationError, Unusable) as error:
         raise Unusable(f"{tag}: {error}") from None
+
+
+def _dated(event: Message) -> Message:
     if not 1970 < event.ts.year < 2100:
-        raise Unusable(f"{tag}: `ts` is in the year {event.ts.year}")
+        raise Unusable(f"`ts` is in the year {event.ts.year}")
     return event
 
 

@@ -3,7 +3,8 @@
 import math
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+
+from msgspec import Struct
 
 from ...schemas import codec
 from ...schemas.errors import Unusable
@@ -15,22 +16,22 @@ from .frames import Assembler
 from .log import POSITION_HEADER, SCENARIO_SETS, Place, Reader, Record, header
 
 TOPICS = (*INPUT_TOPICS, SCENARIO_SETS)
-_FIRST = ("reference", SCENARIO_SETS)  # whatever their stamps
+# Reference data and scenario sets go first, whatever their stamps.
 _AT_ONE_TIME = ("positions", "prices", "trades", "operations", "projected-draws")
+_NEEDS_OTHERS = (DayClose, Exercise)  # they fix prices and holdings for good
 
 
-@dataclass(slots=True)
-class Arrival:
+class Arrival(Struct, gc=False):
     place: Place
     offset: int
     value: bytes
     read_at: float
-    event: Message | Unusable | None = None  # None for a scenario set
-    time: float = -math.inf
+    event: Message | Unusable | None  # None for a scenario set
+    time: float  # its turn in the merge
 
 
 class _Queue:
-    """One partition's records, decoded only as they near the front."""
+    """One partition's records that are read and not yet taken."""
 
     def __init__(self, place: Place, offset: int) -> None:
         self.place = place
@@ -41,34 +42,24 @@ class _Queue:
         self._assembler = Assembler()
 
     def extend(self, records: Sequence[Record], now: float) -> None:
-        place = self.place
+        place, arrivals, timed = self.place, self.arrivals, self.rank >= 0
         for record in records:
-            value = record.value or b""
+            value, event, time = record.value or b"", None, -math.inf
             if place.topic == SCENARIO_SETS:
-                value = self._assembler.add(record)
+                if (value := self._assembler.add(record)) is None:
+                    continue
             elif record.headers and header(record, POSITION_HEADER) is not None:
                 continue  # our own draw, which the fund has had
-            if value is not None:
-                self.arrivals.append(Arrival(place, record.offset, value, now))
-
-    def order(self) -> tuple[float, int]:
-        """The front's turn. It takes the next one's time if earlier, so a bad stamp blocks none."""
-        arrivals = self.arrivals
-        time = self._decoded(arrivals[0]).time
-        if len(arrivals) > 1 and isinstance((second := self._decoded(arrivals[1])).event, Message):
-            time = min(time, second.time)
-        return time, self.rank
-
-    def _decoded(self, arrival: Arrival) -> Arrival:
-        if arrival.event is None and self.place.topic != SCENARIO_SETS:
-            try:
-                event = arrival.event = codec.decode(arrival.value)
-            except Unusable as error:
-                arrival.event = error
             else:
-                if self.place.topic not in _FIRST:
-                    arrival.time = event.ts.timestamp()
-        return arrival
+                try:
+                    event = codec.decode(value)
+                except Unusable as error:
+                    event = Unusable(str(error))  # without the frames that it would keep alive
+                else:
+                    time = event.ts.timestamp() if timed else time
+                    if arrivals and time < arrivals[-1].time:
+                        arrivals[-1].time = time  # so that one stamp far ahead holds up no other
+            arrivals.append(Arrival(place, record.offset, value, now, event, time))
 
 
 class Inputs:
@@ -99,7 +90,7 @@ class Inputs:
         """Reads no more of a partition while some is left, so lag grows and memory does not."""
         queues, reader = self._queues, self._reader
         ready = any(one.arrivals for one in queues) and not (self._stalled or self._starved())
-        reader.pause(one.place for one in queues if len(one.arrivals) > 1000 or _heavy(one))
+        reader.pause(one.place for one in queues if _is_full(one))
         fetched = await reader.read(0 if ready else seconds)
         now = self._now()
         for queue in queues:
@@ -117,16 +108,18 @@ class Inputs:
         """Each is taken only once the next is asked for, so a reader can stop short of one."""
         self._stalled = False
         while not self._starved():
-            turns = sorted((q.order(), n) for n, q in enumerate(self._queues) if q.arrivals)
+            turns = sorted(
+                (queue.arrivals[0].time, queue.rank, number)
+                for number, queue in enumerate(self._queues)
+                if queue.arrivals
+            )
             if not turns:
                 return
-            queue = self._queues[turns[0][1]]
-            limit = turns[1][0] if len(turns) > 1 else (math.inf, 0)
-            while queue.arrivals and queue.order() <= limit:
-                arrival = queue.arrivals[0]
-                # These fix prices and holdings for good, so what they follow must have come.
-                needs_others = isinstance(arrival.event, DayClose | Exercise)
-                if needs_others and self._now() - arrival.read_at < self._patience:
+            queue = self._queues[turns[0][2]]
+            until = turns[1][:2] if len(turns) > 1 else (math.inf, 0)
+            while queue.arrivals and ((arrival := queue.arrivals[0]).time, queue.rank) <= until:
+                waits = isinstance(arrival.event, _NEEDS_OTHERS)
+                if waits and self._now() - arrival.read_at < self._patience:
                     self._stalled = True
                     return
                 yield arrival
@@ -134,5 +127,7 @@ class Inputs:
                 queue.cursor = arrival.offset + 1
 
 
-def _heavy(queue: _Queue) -> bool:
-    return sum(len(arrival.value) for arrival in queue.arrivals) > 1 << 20
+def _is_full(queue: _Queue) -> bool:
+    """Enough for a few batches, so that the next fetch has time to come."""
+    arrivals = queue.arrivals
+    return len(arrivals) > 8000 or sum([len(one.value) for one in arrivals]) > 2 << 20

@@ -16,7 +16,7 @@ from ...schemas.config import Config
 from ...schemas.errors import Unusable
 from ...schemas.fields import Message
 from ...schemas.journal import Batch, Entry, FundRules, Move, Waiting
-from ...schemas.ledger import LedgerEvent
+from ...schemas.ledger import LedgerEvent, Trade
 from ...schemas.operations import ClockTick, DayClose
 from ...schemas.reference import Account, Member, ReferenceEvent
 from .frames import frames
@@ -31,6 +31,7 @@ _BATCH_EVENTS = 2000
 _BATCH_BYTES = 4 << 20
 _IDLE_SECONDS = 0.1
 _CHORE_SECONDS = 0.5
+_REPORT_FIRST = (DayClose, ClockTick)
 _encode = msgspec.json.Encoder().encode
 
 
@@ -103,11 +104,15 @@ class Sequencer:
         batch, count, size = self._batch, 0, 0
         for arrival in inputs.ready():
             event = arrival.event
-            if isinstance(event, DayClose | ClockTick):
+            if isinstance(event, _REPORT_FIRST):
                 if count:
                     break
                 batch.report_first = True
-            if count >= _BATCH_EVENTS or size >= _BATCH_BYTES or (not event and batch.scenarios):
+            if (
+                count >= _BATCH_EVENTS
+                or size >= _BATCH_BYTES
+                or (event is None and batch.scenarios)
+            ):
                 break
             count, size = count + 1, size + len(arrival.value)
             batch.arrived = batch.arrived or arrival.read_at
@@ -120,23 +125,30 @@ class Sequencer:
                 self._write([self._intake.reject(event, source, arrival.value)])
 
     async def _admit(self, source: str, event: Message, waited: Waiting | None = None) -> None:
-        placed = self._placement(event) if isinstance(event, Member | Account) else {}
+        if not isinstance(event, Trade) and isinstance(event, ReferenceEvent):
+            await self._list(source, event)
+            return
         try:
             self._write(await self._intake.handle(source, event))
         except Unusable as error:
             waiting = waited or Waiting(source, cast(Any, event), "", self._now())
             waiting = msgspec.structs.replace(waiting, reason=str(error))
-            may_wait = not isinstance(event, ReferenceEvent | DayClose)
+            may_wait = not isinstance(event, DayClose)
             if not (may_wait and self._room.add(waiting)) and not waiting.reported:
                 self._write([self._intake.reject(error, source, event)])
-            return
-        if isinstance(event, ReferenceEvent):
-            self._relisted = True
-            for account, before in placed.items():
-                if (after := self._partition(account)) != before:
-                    self._batch.moves.append(Move(account, before, after))
-            if isinstance(event, Account):
-                await self._admit_again(event.account)
+
+    async def _list(self, source: str, event: ReferenceEvent) -> None:
+        placed = self._placement(event) if isinstance(event, Member | Account) else {}
+        try:
+            self._write(await self._intake.handle(source, event))
+        except Unusable as error:
+            self._write([self._intake.reject(error, source, event)])
+        self._relisted = True
+        for account, before in placed.items():
+            if (after := self._partition(account)) != before:
+                self._batch.moves.append(Move(account, before, after))
+        if isinstance(event, Account):
+            await self._admit_again(event.account)
 
     async def _admit_again(self, account: str | None) -> None:
         self._relisted = self._relisted and account is not None

@@ -1,0 +1,110 @@
+"""Posts each call event to a webhook, in order and at least once.
+
+The topic is the queue. An offset is committed only after the receiver has accepted what lies
+before it, so neither an outage nor a kill loses a call.
+"""
+
+import asyncio
+import hashlib
+import logging
+import re
+import time
+from typing import Annotated
+
+import aiohttp
+import msgspec
+from aiokafka import TopicPartition, errors
+
+from ..schemas.config.notify import NotifySettings
+from ..schemas.errors import Unusable
+from .kafka.connection import Connection
+from .kafka.log import consumer_of, started
+from .kafka.topics import create_topics
+from .notifier_webhook import Webhook
+from .tasks import first_of, stop_requested
+
+log = logging.getLogger(__name__)
+
+_TOPIC = "call-events"
+_IDS_KEPT = 100_000
+_RECOMMIT_SECONDS = 3600  # Kafka forgets an offset that is a week old
+_RETRY_SECONDS = 2.0
+_REFUSALS = (errors.TopicAuthorizationFailedError, errors.GroupAuthorizationFailedError)
+
+
+class _Envelope(msgspec.Struct):
+    """All that is read of an event, so that a later release's new fields and types pass through."""
+
+    type: str
+    call_id: Annotated[str, msgspec.Meta(pattern=r"^[!-~]{1,200}\Z")]
+    committee: bool = False
+
+
+class Notifier:
+    def __init__(
+        self, url: str, connection: Connection, settings: NotifySettings, name: str | None
+    ) -> None:
+        """`name` keeps its place in the topic. Raises `Unusable`."""
+        if name is not None and not re.fullmatch(r"[\w.-]{1,100}", name, re.ASCII):
+            raise Unusable("--name may hold only letters, digits, dots, hyphens and underscores")
+        self._webhook = Webhook(url, settings)
+        self._connection, self._notices = connection, settings.notices
+        # Two receivers that shared a place would each miss what the other had taken.
+        name = name or hashlib.sha256(url.encode()).hexdigest()[:12]
+        self._group = connection.topic(f"notifier.{name}")
+        self._delivered: dict[str, None] = {}
+
+    async def run_until_stopped(self) -> None:
+        await first_of(self.run(), stop_requested().wait())
+
+    async def run(self) -> None:
+        """Until it is cancelled. Raises `Unusable` if Kafka is absent at the start, or refuses."""
+        count = (await create_topics(self._connection, [_TOPIC]))[_TOPIC]
+        partitions = [TopicPartition(self._connection.topic(_TOPIC), one) for one in range(count)]
+        log.info("posting to %s, as the group %s", self._webhook.where, self._group)
+        async with aiohttp.ClientSession() as session:
+            while True:
+                try:
+                    await self._follow(session, partitions)
+                except _REFUSALS as error:
+                    raise Unusable(f"Kafka refused: {error}") from None
+                except (errors.KafkaError, OSError) as error:
+                    log.warning("Kafka: %r; trying again", error)
+                    await asyncio.sleep(_RETRY_SECONDS)
+
+    async def _follow(
+        self, session: aiohttp.ClientSession, partitions: list[TopicPartition]
+    ) -> None:
+        consumer = consumer_of(self._connection, group_id=self._group, auto_offset_reset="earliest")
+        done: dict[TopicPartition, int] = {}
+        committed_at = time.monotonic()
+        async with started(consumer):
+            # Assigned, not subscribed: a member that waits long on its receiver would be expelled.
+            consumer.assign(partitions)
+            while True:
+                for partition, records in (await consumer.getmany(timeout_ms=1000)).items():
+                    for record in records:
+                        await self._forward(session, record.value or b"", record.offset)
+                        done[partition] = record.offset + 1
+                        await consumer.commit(done)
+                if time.monotonic() - committed_at > _RECOMMIT_SECONDS:
+                    await consumer.commit({one: await consumer.position(one) for one in partitions})
+                    committed_at = time.monotonic()
+
+    async def _forward(self, session: aiohttp.ClientSession, body: bytes, offset: int) -> None:
+        try:
+            event = msgspec.json.decode(body, type=_Envelope)
+        except (msgspec.DecodeError, UnicodeDecodeError) as error:
+            log.error("%s, offset %d, is no call event and is skipped: %s", _TOPIC, offset, error)
+            return
+        if event.call_id in self._delivered or not self._wants(event):
+            return
+        await self._webhook.deliver(session, event.call_id, body)
+        self._delivered[event.call_id] = None
+        if len(self._delivered) > _IDS_KEPT:
+            del self._delivered[next(iter(self._delivered))]
+
+    def _wants(self, event: _Envelope) -> bool:
+        if event.type != "notice" or self._notices == "all":
+            return True
+        return self._notices == "committee" and event.committee

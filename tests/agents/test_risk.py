@@ -1,0 +1,60 @@
+"""The risk agent keeps the event loop free, and serves every group in turn."""
+
+import asyncio
+import threading
+from collections import Counter
+
+import pytest
+
+from marginwatch.agents.risk import RiskAgent
+from marginwatch.core.margin.monitor import Monitor
+from marginwatch.schemas.codec import validate
+from marginwatch.schemas.config import Config
+from marginwatch.schemas.risk import MarginUpdate
+from tests.stream.small_house import opening, scenario_set, tick, trade
+
+
+async def agent_of(accounts):
+    agent = RiskAgent(Monitor(Config(), scenario_set()))
+    for number in range(accounts):
+        for one in (*opening(f"a{number}", f"m{number}"), trade(0, 1, f"a{number}")):
+            await agent.handle("test", validate(one))
+    return agent
+
+
+async def test_the_loop_runs_while_a_repricing_does(monkeypatch):
+    agent, began, may_end = await agent_of(1), threading.Event(), threading.Event()
+    report = agent.monitor.report
+
+    def slow_report(groups=None):
+        began.set()
+        assert may_end.wait(30), "the event loop was stalled"
+        return report(groups)
+
+    monkeypatch.setattr(agent.monitor, "report", slow_report)
+    reporting = asyncio.create_task(agent.report_all(1))
+    while not began.is_set():
+        await asyncio.sleep(0.001)
+    assert agent.stalest_seconds > 0
+    may_end.set()
+    assert await reporting
+    assert agent.stalest_seconds == 0
+
+
+async def test_ticks_that_never_stop_starve_no_account():
+    agent, served = await agent_of(30), Counter()
+    for sweep in range(1, 4):
+        slices = 0
+        async for results in agent.report(sweep):
+            slices += 1
+            served.update(one.account for one in results if isinstance(one, MarginUpdate))
+            moment = sweep + slices / 100
+            await agent.handle("test", validate(tick(moment, "ACME", 100 + moment)))
+        assert len(served) == 30 and set(served.values()) == {sweep}
+
+
+async def test_a_broken_invariant_is_raised_and_not_rejected(monkeypatch):
+    agent = await agent_of(1)
+    monkeypatch.setattr(agent.monitor, "record", lambda event: {}[event.account])
+    with pytest.raises(KeyError):
+        await agent.handle("test", validate(trade(1, 2, "a0")))
