@@ -6,6 +6,7 @@ from .fund import FundSettings
 from .http import HttpSettings
 from .liquidation import LiquidationSettings
 from .margin import DrawSettings, MarginSettings
+from .notify import NotifySettings
 from .scenarios import ScenarioSettings
 from .section import Section
 from .span import SpanSettings
@@ -21,3 +22,4 @@ class Config(Section, frozen=True, kw_only=True):
     fund: FundSettings = field(default_factory=FundSettings)
     stream: StreamSettings = field(default_factory=StreamSettings)
     http: HttpSettings = field(default_factory=HttpSettings)
+    notify: NotifySettings = field(default_factory=NotifySettings)

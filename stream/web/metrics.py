@@ -1,41 +1,77 @@
-"""Prometheus metrics."""
+"""Prometheus metrics: the registry, and the pipeline's health."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
-from prometheus_client import CollectorRegistry, Histogram
+from prometheus_client import CollectorRegistry, Histogram, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from ..house import House
+from ...core.calendar import session_moment
+from ...schemas.fields import Message
+from ...schemas.topics import INPUT_TOPICS, OUTPUT_TOPICS
+from .board import Board
+from .call_metrics import CallMetrics
+from .risk_metrics import RiskMetrics
+
+SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60)
+
+
+def registry_of(board: Board) -> CollectorRegistry:
+    registry = CollectorRegistry()
+    for collector in (_Pipeline(board), RiskMetrics(board), CallMetrics(board.house)):
+        registry.register(collector)
+    ProcessCollector(namespace="marginwatch", registry=registry)
+    latency = Histogram(
+        "marginwatch_latency_seconds",
+        "From the arrival of a report's oldest event to its results.",
+        buckets=SECONDS,
+        registry=registry,
+    )
+    board.house.latencies.subscribe(latency.observe)
+    return registry
 
 
 class _Pipeline(Collector):
-    def __init__(self, house: House) -> None:
-        self._house = house
+    def __init__(self, board: Board) -> None:
+        self._board = board
 
     def collect(self) -> Iterator[Metric]:
-        now = self._house.measurements()
-        for name, text, counts in (
-            ("events", "Events admitted.", now.events),
-            ("results", "Results emitted.", now.results),
-        ):
-            family = CounterMetricFamily(f"marginwatch_{name}", text, labels=["type"])
-            for kind, count in sorted(counts.items()):
-                family.add_metric([kind], count)
-            yield family
+        house = self._board.house
+        now = house.measurements()
+        yield _by_type("events", "Events admitted.", INPUT_TOPICS, now.events)
+        yield _by_type("results", "Results emitted.", OUTPUT_TOPICS, now.results)
+        yield CounterMetricFamily(
+            "marginwatch_rejections", "Events that were refused.", now.results.get("rejected", 0)
+        )
+        age = None
+        if now.clock and now.scenario_as_of:
+            age = now.clock - session_moment(now.scenario_as_of, "pm")
         for name, text, value in (
+            ("ready", "1 while its answers are current.", not house.why_unready()),
             ("lag_events", "Events sent to Kafka and not yet applied.", now.lag),
             ("held_ticks", "Wild ticks that wait for a second.", now.held_ticks),
+            ("waiting_events", "Events that wait for their reference data.", now.waiting_events),
             ("stalest_margin_seconds", "The oldest unreported change.", now.stalest_seconds),
+            ("quiet_seconds", "Since an event was last seen.", self._board.quiet_seconds),
+            ("event_timestamp_seconds", "Event time.", now.clock),
+            ("scenario_age_seconds", "Event time since the scenario set's last close.", age),
+            ("partitions", "Kafka partitions owned.", now.partitions or 0),
+            ("checkpoint_age_seconds", "Since the last checkpoint.", now.checkpoint_age_seconds),
         ):
-            yield GaugeMetricFamily(f"marginwatch_{name}", text, value)
+            if value is not None:
+                yield GaugeMetricFamily(f"marginwatch_{name}", text, float(value))
+        in_use = GaugeMetricFamily(
+            "marginwatch_scenario_set_info", "The scenario set in use.", labels=["id"]
+        )
+        in_use.add_metric([now.scenario_set], 1)
+        yield in_use
 
 
-def registry_of(house: House) -> CollectorRegistry:
-    registry = CollectorRegistry()
-    registry.register(_Pipeline(house))
-    latency = Histogram(
-        "marginwatch_latency_seconds", "From an event's arrival to its results.", registry=registry
-    )
-    house.latencies.subscribe(latency.observe)
-    return registry
+def _by_type(
+    name: str, text: str, topics: Mapping[str, tuple[type[Message], ...]], counts: Mapping[str, int]
+) -> Metric:
+    """Every type is there from the start, or `rate` would miss the first of each."""
+    family = CounterMetricFamily(f"marginwatch_{name}", text, labels=["type"])
+    for tag in sorted(str(one.__struct_config__.tag) for kinds in topics.values() for one in kinds):
+        family.add_metric([tag], counts.get(tag, 0))
+    return family

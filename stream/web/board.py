@@ -1,0 +1,90 @@
+"""The whole house as last reported, which is what the page and the metrics show."""
+
+import secrets
+import time
+from collections import defaultdict
+
+from ...core.fund.status import FundStatus
+from ...schemas.calls import CallEvent
+from ...schemas.fields import Message
+from ...schemas.risk import MarginUpdate, ProjectedDraw
+from ..house import House
+from .trace import Trace
+
+_CALL_EVENTS_KEPT = 200
+
+
+class Board:
+    def __init__(self, house: House) -> None:
+        self.house = house
+        self.margins: dict[str, MarginUpdate] = {}
+        self.draws: dict[str, ProjectedDraw] = {}
+        self.call_events: dict[str, CallEvent] = {}  # by id, the oldest first
+        kept = house.config.http.history_hours * 3600
+        self.traces: dict[str, Trace] = defaultdict(lambda: Trace(kept))
+        self.call_line, self.increase_line = Trace(kept), Trace(kept)
+        self._run = secrets.token_hex(4)  # tells a cursor from before a restart
+        self._changes = 0
+        self._changed: dict[str, int] = {}  # when, by account
+        self._fund_known = False
+        self._progress: object = None
+        self._progressed_at = time.monotonic()
+        house.results.subscribe(self._hear)
+
+    @property
+    def cursor(self) -> str:
+        return f"{self._run}-{self._changes}"
+
+    @property
+    def quiet_seconds(self) -> float:
+        """On the machine's clock, since an event was last seen."""
+        return time.monotonic() - self._progressed_at
+
+    def changed_since(self, cursor: str) -> list[MarginUpdate] | None:
+        """None if the cursor is not one of this board's."""
+        run, _, number = cursor.partition("-")
+        if run != self._run or not (number.isdecimal() and len(number) < 20):
+            return None
+        seen = int(number)
+        return [self.margins[name] for name, when in self._changed.items() if when > seen]
+
+    def amounts_drawn(self, fund: FundStatus | None) -> dict[str, float]:
+        """By group. The fund's are the ones tested, and include those of users' own engines."""
+        own = {group: draw.amount for group, draw in self.draws.items()}
+        return own | (fund.draws if fund else {})
+
+    def look(self) -> None:
+        """Takes in what no result announces. Call it about once a second."""
+        now = self.house.measurements()
+        if (progress := (now.clock, sum(now.events.values()))) != self._progress:
+            self._progress, self._progressed_at = progress, time.monotonic()
+        self._look_at_fund()
+
+    def _look_at_fund(self) -> None:
+        fund = self.house.fund_status()
+        if fund is None or fund.ts is None:
+            return
+        moment = fund.ts.timestamp()
+        for group in fund.draws.keys() - self.draws.keys():
+            self.traces[group].add(moment, fund.draws[group])
+        if fund.call_line is not None and fund.increase_line is not None:
+            self._fund_known = True
+            self.call_line.add(moment, fund.call_line)
+            self.increase_line.add(moment, fund.increase_line)
+
+    def _hear(self, result: Message) -> None:
+        if isinstance(result, MarginUpdate):
+            self._changes += 1
+            self.margins[result.account] = result
+            self._changed[result.account] = self._changes
+        elif isinstance(result, ProjectedDraw):
+            first = result.group not in self.draws
+            self.draws[result.group] = result
+            self.traces[result.group].add(result.ts.timestamp(), result.amount)
+            if first and not self._fund_known:
+                self._look_at_fund()
+        elif isinstance(result, CallEvent) and result.call_id not in self.call_events:
+            self.call_events[result.call_id] = result
+            if len(self.call_events) > _CALL_EVENTS_KEPT:
+                del self.call_events[next(iter(self.call_events))]
+            self._look_at_fund()

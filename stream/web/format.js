@@ -1,0 +1,51 @@
+// Figures and times as the desk reads them. Times are New York's, and are given in seconds.
+
+export const UNKNOWN = "–";
+const UNITS = [[1e12, "tn"], [1e9, "bn"], [1e6, "m"], [1e3, "k"]];
+const whole = new Intl.NumberFormat("en-US", { maximumFractionDigits: 0 });
+const cents = new Intl.NumberFormat("en-US", { minimumFractionDigits: 2, maximumFractionDigits: 2 });
+const minus = (value) => (value < 0 ? "−" : "");
+
+/** $1.25bn, $48.3m, $950. */
+export function brief(value) {
+  if (value === null) return UNKNOWN;
+  const size = Math.abs(value);
+  const [unit, suffix] = UNITS.find(([unit]) => size >= unit * 0.9995) ?? [1, ""];
+  const scaled = size / unit;
+  const places = unit === 1 || scaled >= 99.95 ? 0 : scaled >= 9.995 ? 1 : 2;
+  return `${minus(value)}$${scaled.toFixed(places)}${suffix}`;
+}
+
+/** For an axis: $2bn and $1.5bn. */
+export const tick = (value) => brief(value).replace(/[\d.]+/, Number);
+export const exact = (value) => (value === null ? UNKNOWN : minus(value) + cents.format(Math.abs(value)));
+export const dollars = (value) =>
+  value === null ? UNKNOWN : minus(Math.round(value)) + whole.format(Math.abs(value));
+export const percent = (share, places = 0) => `${minus(share)}${Math.abs(share * 100).toFixed(places)}%`;
+export const count = (number, noun) => `${whole.format(number)} ${noun}${number === 1 ? "" : "s"}`;
+export const words = (name) => name.replaceAll("_", " ");
+export const seconds = (timestamp) => Date.parse(timestamp) / 1000;
+
+function inNewYork(options) {
+  const form = new Intl.DateTimeFormat("en-GB", { timeZone: "America/New_York", ...options });
+  return (time) => form.format(time * 1000);
+}
+
+export const minute = inNewYork({ hour: "2-digit", minute: "2-digit", hourCycle: "h23" });
+export const second = inNewYork({ timeStyle: "medium", hourCycle: "h23" });
+export const day = inNewYork({ day: "numeric", month: "short" });
+export const date = inNewYork({ weekday: "short", day: "numeric", month: "short", year: "numeric" });
+
+/** The time alone if it is on the same day as `now`, and else the day. */
+export const when = (time, now) => (date(time) === date(now) ? minute(time) : day(time));
+
+export function midnight(time) {
+  const [hours, minutes, rest] = second(time).split(":").map(Number);
+  return Math.floor(time) - hours * 3600 - minutes * 60 - rest;
+}
+
+export function duration(length) {
+  if (length < 60) return `${Math.floor(length)} s`;
+  if (length < 7200) return `${Math.floor(length / 60)} min`;
+  return length < 172800 ? `${Math.floor(length / 3600)} h` : `${Math.floor(length / 86400)} days`;
+}

@@ -1,0 +1,125 @@
+"""What the page asks for each second: the house at a glance, and the accounts that changed."""
+
+from typing import Any
+
+from ...schemas.calls import CallEvent, FundIncrease, FundResized, MarginCall
+from ...schemas.risk import MarginUpdate
+from ..house import Measurements
+from .board import Board
+
+_NEWS_SHOWN = 60
+_NAMES_SHOWN = 5
+_SLOW_SECONDS = 5.0
+
+
+def overview(board: Board, cursor: str) -> dict[str, Any]:
+    house = board.house
+    board.look()
+    now, fund = house.measurements(), house.fund_status()
+    changed = board.changed_since(cursor)
+    draws = [
+        {
+            "group": group,
+            "amount": amount,
+            "net": fund.net_draws.get(group, amount) if fund else amount,
+            "scenario": own.scenario if own else None,
+            "incomplete": bool(own and own.incomplete),
+        }
+        for group, amount in board.amounts_drawn(fund).items()
+        for own in [board.draws.get(group)]
+    ]
+    news = list(board.call_events.values())[-_NEWS_SHOWN:]
+    return {
+        "cursor": board.cursor,
+        "whole": changed is None,
+        "clock": now.clock,
+        "scenario_set": now.scenario_set,
+        "scenario_as_of": now.scenario_as_of,
+        "stale": _why_stale(board, now),
+        "incomplete": _why_incomplete(board, now, bool(fund and fund.fund_size is not None)),
+        "fund": fund,
+        "call_threshold": house.config.fund.call_threshold,
+        "increase_threshold": house.config.fund.increase_threshold,
+        "draws": sorted(draws, key=lambda draw: (-draw["amount"], draw["group"])),
+        "news": [_headline(event) for event in reversed(news)],
+        "accounts": list(map(_row, board.margins.values() if changed is None else changed)),
+    }
+
+
+def _why_stale(board: Board, now: Measurements) -> list[str]:
+    reasons = [f"Not ready: {reason}." for reason in board.house.why_unready()]
+    if now.clock and board.quiet_seconds > board.house.config.http.quiet_seconds:
+        reasons.append(f"No event for {_duration(board.quiet_seconds)}.")
+    if now.stalest_seconds > _SLOW_SECONDS:
+        reasons.append(f"Margins are {_duration(now.stalest_seconds)} behind their events.")
+    return reasons
+
+
+def _why_incomplete(board: Board, now: Measurements, has_fund: bool) -> list[str]:
+    margins, reasons = board.margins.values(), []
+    if unpriced := sum(bool(margin.unpriced) for margin in margins):
+        reasons.append(f"Unpriced positions are left out of {_count(unpriced, 'account')}.")
+    if stale := sorted({symbol for margin in margins for symbol in margin.stale}):
+        more = f" and {len(stale) - _NAMES_SHOWN} more" if len(stale) > _NAMES_SHOWN else ""
+        reasons.append(f"Stale prices: {', '.join(stale[:_NAMES_SHOWN])}{more}.")
+    if now.held_ticks:
+        reasons.append(f"{_count(now.held_ticks, 'wild tick')} held until confirmed.")
+    if now.waiting_events:
+        reasons.append(f"{_count(now.waiting_events, 'event')} waiting for reference data.")
+    if rejected := now.results.get("rejected"):
+        reasons.append(f"{_count(rejected, 'event')} rejected since this process started.")
+    if margins and not has_fund:
+        reasons.append("The fund's size is unknown, so no draw is tested.")
+    return reasons
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _money(dollars: float) -> str:
+    return f"${dollars:,.2f}".removesuffix(".00")
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.0f} h"
+
+
+def _row(margin: MarginUpdate) -> dict[str, Any]:
+    known = margin.collateral_known
+    return {
+        "account": margin.account,
+        "member": margin.member,
+        "group": margin.group,
+        "kind": margin.kind,
+        "risk_charge": margin.risk_charge,
+        "requirement": margin.requirement,
+        "collateral": margin.collateral if known else None,
+        "excess": margin.excess if known else None,
+        "delta": margin.greeks.delta,
+        "gamma": margin.greeks.gamma,
+        "vega": margin.greeks.vega,
+        "unpriced": len(margin.unpriced),
+        "stale": len(margin.stale),
+        "ts": margin.ts.timestamp(),
+    }
+
+
+def _headline(event: CallEvent) -> dict[str, Any]:
+    if isinstance(event, MarginCall):
+        cause = event.reason.replace("_", " ")
+        text = f"{event.account or event.member} is called for {_money(event.amount)} ({cause})."
+    elif isinstance(event, FundIncrease):
+        text = f"The fund grows by {_money(event.amount)} to {_money(event.fund_size)}."
+    elif isinstance(event, FundResized):
+        text = f"The fund is resized to {_money(event.fund_size)}."
+    else:
+        text = event.message
+    return {
+        "call_id": event.call_id,
+        "ts": event.ts.timestamp(),
+        "text": text,
+        "grave": getattr(event, "committee", True),
+    }
