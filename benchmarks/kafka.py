@@ -93,7 +93,7 @@ class Feed:
     async def tick(self) -> None:
         self._ticks += 1
         price = round(self.rng.uniform(998, 1002), 2)
-        await self.send(tick(self._ticks * 1e-4, self.rng.choice(INDICES), price))
+        await self.send(tick(self._ticks * 1e-6, self.rng.choice(INDICES), price))
 
     async def flow(self, seconds: float, trades_a_second: int) -> None:
         """On a fixed schedule, whatever comes back."""
@@ -148,10 +148,10 @@ class Feed:
 
 
 @asynccontextmanager
-async def _feeding(broker: str, prefix: str) -> AsyncIterator[Feed]:
+async def feeding(broker: str, prefix: str) -> AsyncIterator[Feed]:
     await create_topics(Connection(broker, KafkaSettings(prefix=prefix)))
     async with (
-        AIOKafkaProducer(bootstrap_servers=broker) as producer,
+        AIOKafkaProducer(bootstrap_servers=broker, max_request_size=16 << 20) as producer,
         AIOKafkaConsumer(bootstrap_servers=broker) as consumer,
     ):
         consumer.assign([updates := TopicPartition(f"{prefix}margin-updates", 0)])
@@ -167,7 +167,7 @@ async def _feeding(broker: str, prefix: str) -> AsyncIterator[Feed]:
 @asynccontextmanager
 async def _with_worker(broker: str, folder: Path) -> AsyncIterator[Feed]:
     with Deployment(broker, folder / "house.set", folder, checkpoint_events=250_000) as deployment:
-        async with _feeding(broker, deployment.prefix) as feed:
+        async with feeding(broker, deployment.prefix) as feed:
             await feed.open()
             await deployment.start().ready()
             await until(lambda: len(feed.margins) == len(ACCOUNTS), "the opening margins")
@@ -216,7 +216,7 @@ async def throughput(broker: str, folder: Path) -> Row:
 
 
 async def latency(broker: str, folder: Path) -> Row:
-    async with _feeding(broker, "relay.") as feed, _baseline("relay", broker, "relay."):
+    async with feeding(broker, "relay.") as feed, _baseline("relay", broker, "relay."):
         their_median, their_p99 = await feed.latencies()
     async with _with_worker(broker, folder) as feed:
         median, p99 = await feed.latencies()

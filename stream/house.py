@@ -53,6 +53,7 @@ class Measurements:
     scenario_as_of: date | None  # its age is the clock less this; None for a user's own set
     partitions: int | None = None  # owned here; this and the next are None without Kafka
     checkpoint_age_seconds: float | None = None
+    unserved_partitions: int = 0  # for which no ready worker has been heard from
 
 
 class House(ABC):

@@ -123,11 +123,11 @@ class KafkaLog:
         return TopicPartition(self._connection.topic(place.topic), place.partition)
 
     async def places(self, topics: Iterable[str]) -> list[Place]:
+        names = {topic: self._connection.topic(topic) for topic in topics}
         with _translated():
-            counts = await partition_counts(self._admin)
+            counts = await partition_counts(self._admin, list(names.values()))
         places = []
-        for topic in topics:
-            name = self._connection.topic(topic)
+        for topic, name in names.items():
             if name not in counts:
                 raise Interrupted(f"the topic {name} is missing, or has no leader")
             places += [Place(topic, partition) for partition in range(counts[name])]

@@ -43,11 +43,13 @@ async def admin_of(connection: Connection) -> AsyncIterator[AIOKafkaAdminClient]
         await admin.close()
 
 
-async def partition_counts(admin: AIOKafkaAdminClient) -> dict[str, int]:
-    """Of the topics that have leaders. It asks for all, since naming one may create it."""
+async def partition_counts(
+    admin: AIOKafkaAdminClient, topics: list[str] | None = None
+) -> dict[str, int]:
+    """Of those that have leaders. Naming a topic may create it, with the wrong settings."""
     return {
         topic["topic"]: len(topic["partitions"])
-        for topic in await admin.describe_topics()
+        for topic in await admin.describe_topics(topics)
         if not topic["error_code"] and all(one["leader"] >= 0 for one in topic["partitions"])
     }
 

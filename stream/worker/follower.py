@@ -22,7 +22,7 @@ from .recovery import Recovered
 from .share import Owed, Share, fund_item
 
 _IDLE_SECONDS = 0.2
-_BACKLOG_SECONDS = 1.0  # while events outrun it, it reports this often
+_BACKLOG_SECONDS = 1.0  # while events outrun it, it reads at least this long between reports
 
 
 class Follower:
@@ -49,18 +49,26 @@ class Follower:
         self._ticked = 0.0
         self._latest: dict[tuple[type, str], MarginUpdate | ProjectedDraw] = {}
 
+    @property
+    def stalest_seconds(self) -> float:
+        """How long the oldest event that it has read has waited for its margins."""
+        waited = self._now() - self._arrived if self._arrived else 0.0
+        return max(waited, self._share.risk.stalest_seconds)
+
     async def run(self) -> None:
         share, chain = self._share, Chain(self._share.journal)
-        backlog, swept_at = False, self._now()
+        backlog, report_by = False, self._now() + _BACKLOG_SECONDS
         async with self._log.reader({JOURNAL: share.journal.offset}) as reader:
             while True:
                 if not self.caught_up.is_set() and await reader.position(JOURNAL) >= self._end:
                     await share.risk.ask(lambda _: share.catch_up())
                     self.caught_up.set()
                 behind = backlog or await reader.is_behind(JOURNAL)
-                if not behind or self._now() - swept_at >= _BACKLOG_SECONDS:
+                if not behind or self._now() >= report_by:
+                    began = self._now()
                     await self._report()
-                    swept_at = self._now()
+                    # Reading gets at least half the time, or long sweeps would make the lag grow.
+                    report_by = self._now() + max(self._now() - began, _BACKLOG_SECONDS)
                 await self._deliver(wake_fund=not behind and self._fund_is_due())
                 if self.repeat and self.reported:
                     await self._repeat()
@@ -101,13 +109,14 @@ class Follower:
         """Never from a half-recovered book or market."""
         if not (self._unreported and self.caught_up.is_set()):
             return
-        self._unreported, arrived, self._arrived = False, self._arrived, 0.0
+        self._unreported = False
         async for results in self._share.risk.report(self._share.journal.sequence):
             await self._deliver(results)
             self.alive_at = self._now()
         self.reported = True
-        if arrived:
-            self._house.latencies.send(max(self._now() - arrived, 0.0))
+        if self._arrived:
+            self._house.latencies.send(max(self._now() - self._arrived, 0.0))
+            self._arrived = 0.0
 
     def _fund_is_due(self) -> bool:
         deadline = self._fund.agent.next_deadline() if self._fund and self.reported else None

@@ -16,6 +16,7 @@ from .inputs import TOPICS
 from .log import (
     PARTITIONS,
     POSITION_HEADER,
+    SCENARIO_SETS,
     STATUS,
     Interrupted,
     Log,
@@ -29,6 +30,7 @@ log = logging.getLogger(__name__)
 
 _RESULTS = msgspec.json.Decoder(MarginUpdate | ProjectedDraw | CallEvent)
 _ANNOUNCE_SECONDS = 2.0
+_NO_LAG = ("projected-draws", SCENARIO_SETS)  # they also hold what is no event
 _RECENT = 1000  # call events that a new worker reads back
 
 
@@ -75,7 +77,7 @@ class Lookout:
         before, self._inputs = self._inputs, places
         if before and before != places:
             raise Interrupted("an input topic has new partitions")
-        ends = await shared.ends(one for one in places if one.topic != "projected-draws")
+        ends = await shared.ends(one for one in places if one.topic not in _NO_LAG)
         self.lag = _unread(ends, cursors)
         self._first_ends = self._first_ends or ends
         self.caught_up = not _unread(self._first_ends, cursors)

@@ -22,7 +22,7 @@ from ...schemas.reference import Account, Member, ReferenceEvent
 from .frames import frames
 from .inputs import TOPICS, Arrival, Inputs
 from .journal import JournalState, partition_of
-from .log import JOURNAL, Log, Place
+from .log import JOURNAL, SCENARIO_SETS, Log, Place
 from .waiting_room import WaitingRoom
 
 log = logging.getLogger(__name__)
@@ -90,7 +90,7 @@ class Sequencer:
                     f"input is gone: {self._log.name(place)} was read up to offset {cursor}, "
                     f"and now runs from {starts[place]} to {ends[place]}"
                 )
-                if not self._config.stream.accept_lost_input:
+                if not (self._config.stream.accept_lost_input or place.topic == SCENARIO_SETS):
                     raise Unusable(
                         f"{gone}. Send it again, or fresh `positions`, and start once with "
                         "MARGINWATCH_STREAM_ACCEPT_LOST_INPUT=true"

@@ -5,16 +5,19 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 
 import msgspec
+from msgspec.structs import replace
 
 from ...agents.risk import RiskAgent
 from ...core.fund.fold import FundEvent
 from ...core.margin.monitor import Monitor
 from ...core.scenarios.encoding import scenario_set_from_bytes, scenario_set_to_bytes
 from ...core.scenarios.scenario_set import ScenarioSet
+from ...schemas.codec import MAX_EVENT_BYTES
 from ...schemas.config import Config
 from ...schemas.errors import Unusable
 from ...schemas.fields import Message
 from ...schemas.journal import EVENTS, VERSION, Batch, Entry, FundItem, FundRules
+from ...schemas.operations import DayClose
 from ...schemas.rejected import Rejected, rejection
 from ...schemas.risk import ProjectedDraw
 from ..house import type_of
@@ -135,7 +138,11 @@ class Share:
                 return [event]
             if isinstance(event, FundEvent | FundRules):
                 # Every worker forwards it, so that no worker's later draw can overtake it.
-                owed.fund.append(FundItem(entry.source, place, entry.event))
+                brief = replace(event, settlements=[]) if isinstance(event, DayClose) else event
+                if len(encoded := _encode(brief)) > MAX_EVENT_BYTES:
+                    reason = f"with its defaults filled in, it is past {MAX_EVENT_BYTES:,} bytes"
+                    return [rejection(reason, entry.source, encoded, self._monitor.market.clock)]
+                owed.fund.append(FundItem(entry.source, place, msgspec.Raw(encoded)))
             if isinstance(event, FundRules):
                 self.journal.fund_settings = event.settings
                 return []

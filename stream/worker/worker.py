@@ -162,6 +162,7 @@ class Worker(House):
     def measurements(self) -> Measurements:
         share = self._shift.share if self._shift else None
         scenarios = share.risk.monitor.scenarios if share else self._scenarios
+        mine = self._mine or frozenset()
         held = share.journal.guards.held.values() if share else ()
         return Measurements(
             events=dict(self.event_counts),
@@ -170,10 +171,15 @@ class Worker(House):
             lag=self._lookout.lag,
             held_ticks=sum(not one.refused for one in held),
             waiting_events=len(share.journal.waiting) if share else 0,
-            stalest_seconds=share.risk.stalest_seconds if share else 0.0,
+            stalest_seconds=self._shift.follower.stalest_seconds if self._shift else 0.0,
             scenario_set=scenarios.id,
             scenario_as_of=scenarios.record.as_of,
-            partitions=len(self._mine or ()),
+            partitions=len(mine),
+            unserved_partitions=sum(
+                self._lookout.owner(one) is None
+                for one in range(self._partitions)
+                if one not in mine
+            ),
             checkpoint_age_seconds=self._now() - self._last_checkpoint[1],
         )
 
