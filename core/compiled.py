@@ -38,6 +38,8 @@ def _compile(function: _Function, *, cache: bool = True, **options: Any) -> _Fun
 
 
 def kernel(function: _Function) -> _Function:
+    """Call each with one set of types only: processes that compile it at once for different
+    types would write the same cache file."""
     return _compile(function)
 
 

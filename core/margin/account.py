@@ -20,7 +20,7 @@ from .holding import Deposits, deposits, option_sizes, retained_credit
 from .liquidation import Costs, liquidation_cost, sub_portfolio, sub_portfolio_costs
 from .portfolio import Portfolio
 from .span import span_charge
-from .tails import expected_shortfall, tail_size
+from .tails import expected_shortfall
 from .valuations import Valuations
 
 _UPDATES_BETWEEN_REBUILDS = 2000  # so that rounding in the running sums cannot build up
@@ -157,9 +157,7 @@ class AccountRisk:
 
     def _count(self, exposure: Exposure, sign: float) -> None:
         self._tally += exposure.tally if sign > 0 else -exposure.tally
-        if exposure.moves is not None:
-            single_name = exposure.valuation.single_name
-            self._portfolio.add(exposure.pnl, exposure.moves, sign, single_name=single_name)
+        self._portfolio.add(exposure, sign)
 
     def _flag(self, exposure: Exposure) -> None:
         valuation = exposure.valuation
@@ -177,8 +175,7 @@ class AccountRisk:
         if len(stocks) == 1:
             self._name_tails[name] = stocks[0].tail
         elif stocks:
-            count = self.valuations.factors.scenarios.count
-            size = tail_size(count, config.margin.stress_confidence)
+            size = stocks[0].valuation.tail_size
             self._name_tails[name] = expected_shortfall(self._name_pnl(name), size)
         else:
             self._name_tails.pop(name, None)

@@ -12,13 +12,14 @@ from .cores import Cores
 from .curvature import Curvature
 from .legs import UNPRICED
 from .span import option_risk_array, scan_moves
-from .tails import expected_shortfall, tail_size
+from .tails import quick_shortfall
 from .valuation import Valuation
 
 _FEW_SERIES = 6  # pricing this many in every scenario is as quick as spreading a ladder
 _MANY_SERIES = 48  # below this, repricing them all on a trade is as quick as keeping their sums
 _TOLERANCE = 1.5e-4  # of the ladder's error at its probes, as a share of the exposure's risk
 _NOTHING = (0.0, 0.0, 0.0, 0.0)
+_STRAIGHT = np.zeros(0, np.float32)
 
 
 class Outright(NamedTuple):
@@ -30,6 +31,9 @@ class Outright(NamedTuple):
     mark: float | None = None  # the book's last settlement price for a future
     loan_cash: float = 0.0
     pledged: float = 0.0  # as collateral that is simulated
+
+
+_FLAT = Outright()
 
 
 @vector_kernel
@@ -46,7 +50,8 @@ class Exposure:
         self.tail = 0.0  # its own shortfall at the stress confidence
         self.unpriced: list[str] = []
         self.warnings: list[str] = []
-        self.moves = None  # the order of `pnl`; None if there is no P&L
+        self.moves = None  # the order of its scenarios; None if there is no P&L
+        self.stored = _STRAIGHT  # the P&L in that order, unless it is a straight line
         self._span = span
         self._slots: dict[str, int] = {}
         self._symbols: list[str] = []
@@ -57,7 +62,6 @@ class Exposure:
         self._curvature: Curvature | None = None
         self._before: dict[int, Floats | tuple[float, ...]] = {}  # sizes, by row, at the last sum
         self._after: dict[int, tuple[float, ...]] = {}
-        self._pnl: Singles | None = None
 
     @property
     def series_count(self) -> int:
@@ -68,17 +72,13 @@ class Exposure:
         held = self.outright
         return not (self._symbols or held.quantity or held.cost or held.loan_cash or held.pledged)
 
-    @property
-    def pnl(self) -> Floats | Singles:
-        """By scenario, in the order of `moves`. A straight line is not worth storing."""
-        if self._pnl is not None:
-            return self._pnl
-        assert self.moves is not None, "only an exposure with moves has a P&L"
-        return self.tally[t.LEVEL] + self.tally[t.SLOPE] * self.moves.change
-
     def historical_pnl(self) -> Floats:
         assert self.moves is not None, "only an exposure with moves has a P&L"
-        return self.pnl.take(self.moves.historical).astype(np.float64, copy=False)
+        if len(self.stored):
+            return self.stored.take(self.moves.historical).astype(np.float64)
+        return self.tally[t.LEVEL] + self.tally[t.SLOPE] * self.moves.change.take(
+            self.moves.historical
+        )
 
     def hold(self, series: Series, sizes: tuple[float, float, float, float]) -> None:
         """Sets a series' position, in the columns of `tally`."""
@@ -132,12 +132,14 @@ class Exposure:
             missing = (valuation.legs["route"][rows] == UNPRICED) & (sizes[:, t.HELD] > 0)
             self.unpriced = [self._symbols[slot] for slot in np.flatnonzero(missing)]
         self._tally_outright(tally)
-        self._pnl, self.tail = None, 0.0
+        self.stored, self.tail = _STRAIGHT, 0.0
         self.moves = None if valuation.spot is None else valuation.moves
         if tally[t.CURVED_COUNT]:
             self._simulate(curvature, rows, _net(sizes))
         elif self.moves and valuation.single_name:
-            self._measure()
+            changes, size = self.moves.change[: self.moves.count], valuation.tail_size
+            worst = changes[:size] if tally[t.SLOPE] > 0 else changes[-size:]
+            self.tail = -float(tally[t.LEVEL] + tally[t.SLOPE] * worst.sum() / size)
 
     def _tally_options(self, rows: np.ndarray, sizes: Floats) -> Floats:
         valuation = self.valuation
@@ -152,7 +154,7 @@ class Exposure:
     def _tally_outright(self, tally: Floats) -> None:
         held, valuation = self.outright, self.valuation
         spot, multiplier = valuation.spot, valuation.multiplier
-        if held == Outright():
+        if held == _FLAT:
             return
         if spot is None:
             if held.quantity or held.pledged:
@@ -181,25 +183,19 @@ class Exposure:
 
     def _simulate(self, curvature: Curvature, rows: np.ndarray, quantities: Floats) -> None:
         tally, moves = self.tally, self.valuation.moves
-        self._pnl = pnl = np.empty(moves.size, np.float32)
-        level, slope = tally[t.LEVEL], tally[t.SLOPE]
+        self.stored = pnl = np.empty(moves.size, np.float32)
+        level, slope, size = tally[t.LEVEL], tally[t.SLOPE], self.valuation.tail_size
         if tally[t.LADDER_COUNT] > _FEW_SERIES:
             direct = tally[t.CURVED_COUNT] > tally[t.LADDER_COUNT]
             curved, error = curvature.interpolated(rows, quantities, direct=direct)
             _finish(pnl, curved, level, slope, moves.change)
-            self._measure()
+            self.tail = quick_shortfall(pnl, moves.count, size)
             # A hedge in another underlying may take out the delta, so judge by what is left too.
             hedged = _hedged_range(pnl, moves.change, moves.count)
             if error <= _TOLERANCE * min(abs(self.tail), hedged):
                 return
         _finish(pnl, curvature.exact(rows, quantities), level, slope, moves.change)
-        self._measure()
-
-    def _measure(self) -> None:
-        count, settings = self.valuation.moves.count, self.valuation.config.margin
-        self.tail = expected_shortfall(
-            self.pnl[:count], tail_size(count, settings.stress_confidence)
-        )
+        self.tail = quick_shortfall(pnl, moves.count, size)
 
 
 def _net(sizes: Floats) -> Floats:

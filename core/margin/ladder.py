@@ -138,14 +138,13 @@ def spread(
     """Adds each pivot's summed ladder to every scenario. Returns the probes' RMS error."""
     values = np.zeros(len(fractions), f32)
     cubics, powers = np.empty((4, DEGREES, RUNGS), f32), np.empty(RUNGS)
-    errors, patches = np.zeros(PROBES), np.zeros(len(exact))
-    for node in range(len(exact)):
-        patches[node] = total[exact[node]]
+    patches, levels = np.zeros(len(exact)), 0.0
     for pivot in range(len(sums)):
         ladder = sums[pivot]
         if ladder[0] == 0 and ladder[RUNGS - 1] == 0 and ladder[RUNGS // 2] == 0:
             continue
         level = ladder[_GRID // 2 + RUNGS // 2]
+        levels += level
         _fit(cubics, powers, ladder, level)
         narrow, tilt = f32(leans[pivot, 0]), f32(leans[pivot, 2])
         for cell in range(_CELLS):
@@ -154,21 +153,23 @@ def spread(
             offset = f32(leans[pivot, 1] + cell * leans[pivot, 2])
             c0, c1 = _across(cubics, 0, cell), _across(cubics, 1, cell)
             c2, c3 = _across(cubics, 2, cell), _across(cubics, 3, cell)
-            # Running on to a whole vector beats a scalar remainder; the next cell overwrites it.
-            for i in range((starts[cell + 1] - first + PADDING - 1) // PADDING * PADDING):
+            # Running on to a whole vector, and adding nothing there, beats a scalar remainder.
+            length = np.int32(starts[cell + 1] - first)
+            for i in range((length + PADDING - 1) // PADDING * PADDING):
                 u = across[i]
                 t = moves[i] * narrow + (offset + u * tilt)
                 upper = polynomial(t, c2) + u * polynomial(t, c3)
-                run[i] = polynomial(t, c0) + u * (polynomial(t, c1) + u * upper)
-        for scenario in range(len(total)):
-            total[scenario] += values[scenario] + level
+                value = polynomial(t, c0) + u * (polynomial(t, c1) + u * upper)
+                run[i] += value if np.int32(i) < length else f32(0)
         for node in range(len(exact)):
             patches[node] += ladder[_GRID + node]
-        for probe in range(PROBES):
-            errors[probe] += values[exact[probe]] + level - ladder[_GRID + probe]
     square = 0.0
     for probe in range(PROBES):
-        square += errors[probe] ** 2
+        square += (values[exact[probe]] + levels - patches[probe]) ** 2
+    for node in range(len(exact)):
+        patches[node] += total[exact[node]]
+    for scenario in range(len(total)):
+        total[scenario] += values[scenario] + levels
     for node in range(len(exact)):
         total[exact[node]] = patches[node]
     return np.sqrt(square / PROBES)

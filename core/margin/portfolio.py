@@ -4,53 +4,65 @@ import numpy as np
 
 from ..arrays import Floats, Singles
 from ..compiled import kernel
-from .moves import Moves, Permutation
+from .exposure import Exposure
+from .moves import Permutation
+from .tally import LEVEL, SLOPE
 
 
 @kernel
-def _add_permuted(total: Floats, pnl: Floats | Singles, order: Permutation, sign: float) -> None:
-    for scenario in range(len(order)):
-        total[scenario] += sign * pnl[order[scenario]]
-
-
-@kernel
-def _add_stock(
+def _add(
     totals: Floats,
-    pnl: Floats | Singles,
+    sign: float,
+    stored: Singles,
+    tally: Floats,
+    change: Floats,
     historical: Permutation,
     shuffle: Permutation,
-    sign: float,
 ) -> None:
-    as_set, ranked, shuffled = totals[0], totals[1], totals[2]
-    for scenario in range(len(historical)):
-        ranked[scenario] += sign * pnl[scenario]
-    for scenario in range(len(historical)):
-        as_set[scenario] += sign * pnl[historical[scenario]]
-        shuffled[scenario] += sign * pnl[shuffle[scenario]]
+    """To the rows historical and, if there are more, ranked and shuffled."""
+    pnl = np.empty(len(change))
+    if len(stored):
+        for scenario in range(len(pnl)):
+            pnl[scenario] = sign * stored[scenario]
+    else:
+        level, slope = sign * tally[LEVEL], sign * tally[SLOPE]
+        for scenario in range(len(pnl)):
+            pnl[scenario] = level + slope * change[scenario]
+    as_set = totals[0]
+    for scenario in range(len(pnl)):
+        as_set[scenario] += pnl[historical[scenario]]
+    if len(totals) > 1:
+        ranked, shuffled = totals[1], totals[2]
+        for scenario in range(len(pnl)):
+            ranked[scenario] += pnl[scenario]
+        for scenario in range(len(pnl)):
+            shuffled[scenario] += pnl[shuffle[scenario]]
 
 
 class Portfolio:
     """The stress is on single stocks; everything else keeps its historical order."""
 
     def __init__(self, size: int) -> None:
-        self._others = np.zeros(size)
-        self._stocks: Floats | None = None  # rows: historical, by rank, shuffled
+        self._others = np.zeros((1, size))
+        self._stocks: Floats | None = None
 
-    def add(self, pnl: Floats | Singles, moves: Moves, sign: float, *, single_name: bool) -> None:
-        if not single_name:
-            _add_permuted(self._others, pnl, moves.historical, sign)
+    def add(self, exposure: Exposure, sign: float) -> None:
+        moves = exposure.moves
+        if moves is None:
             return
-        if self._stocks is None:
-            self._stocks = np.zeros((3, moves.size))
-        _add_stock(self._stocks, pnl, moves.historical, moves.independent, sign)
+        totals, shuffle = self._others, moves.historical
+        if exposure.valuation.single_name:
+            if self._stocks is None:
+                self._stocks = np.zeros((3, moves.size))
+            totals, shuffle = self._stocks, moves.independent
+        _add(totals, sign, exposure.stored, exposure.tally, moves.change, moves.historical, shuffle)
 
     def historical(self) -> Floats:
-        return self._others.copy() if self._stocks is None else self._others + self._stocks[0]
+        return self._others[0] + (0.0 if self._stocks is None else self._stocks[0])
 
     def recorrelated(self, with_market: Permutation) -> list[Floats]:
         """Under perfect and under zero correlation."""
         if self._stocks is None:
             return []
-        perfect = self._others.copy()
-        _add_permuted(perfect, self._stocks[1], with_market, 1.0)
-        return [perfect, self._others + self._stocks[2]]
+        others, (_, ranked, shuffled) = self._others[0], self._stocks
+        return [others + ranked.take(with_market), others + shuffled]

@@ -17,7 +17,7 @@ from ..pricing.vector import add_early_exercise, bachelier, binary, black
 
 f32 = np.float32
 
-_NO_SPREAD = 1e-12  # for a series that expires by the horizon: the formulas give intrinsic value
+_NO_SPREAD = 1e-12  # for a binary that expires by the horizon: its formula becomes a step
 _LATTICE_STEP = 0.25  # in log volatility
 
 
@@ -78,6 +78,14 @@ def _add(total: Floats, weight: float, values: Singles) -> None:
         total[node] += weight * values[node]
 
 
+@vector_kernel
+def _add_intrinsic(
+    total: Floats, weight: float, gain: float, slope: float, change: Singles
+) -> None:
+    for node in range(len(change)):
+        total[node] += weight * max(gain + slope * change[node], 0.0)
+
+
 @kernel
 def reprice(
     totals: Floats,
@@ -103,7 +111,12 @@ def reprice(
         leg, series = legs[rows[index]], all_series[rows[index]]
         if not leg.route & routes or quantities[index] == 0:
             continue
-        terms = all_terms[series.expiry]
+        terms, weight = all_terms[series.expiry], quantities[index] * series.units
+        total = totals[leg.pivot if len(totals) > 1 else 0]
+        if terms.years == 0 and series.model != BINARY:
+            gain = leg.side * ((spot - leg.paid) * terms.basis - series.strike)
+            _add_intrinsic(total, weight, gain, leg.side * swing * terms.basis, spots[0])
+            continue
         move, factor = volatilities[leg.pivot, 0], volatilities[leg.pivot, 1]
         spread = max(series.volatility * math.sqrt(terms.years), _NO_SPREAD)
         table = terms.tables[int(series.sign > 0)]
@@ -133,7 +146,7 @@ def reprice(
             scale *= strike
             black(values, leg.side, moneyness, spread, nodes[0], nodes[1], factor)
 
-        if terms.american and terms.years > 0 and (table >= 0 or leg.escrow > 0):
+        if terms.american and (table >= 0 or leg.escrow > 0):
             if leg.escrow > 0:
                 distance = math.log(base / strike)
                 _add_dividend_exercise(
@@ -147,6 +160,4 @@ def reprice(
                 )  # fmt: skip
             at_once = series.sign * (spot - leg.paid - series.strike) - leg.level
             _floor(values, at_once / scale, (series.sign * swing - leg.slope) / scale, spots[0])
-
-        total = totals[leg.pivot if len(totals) > 1 else 0]
-        _add(total, quantities[index] * series.units * scale, values)
+        _add(total, weight * scale, values)

@@ -17,6 +17,7 @@ from .factors import Factors
 from .legs import CONTEXT, LEG, price_legs
 from .moves import Moves
 from .repricing import reprice
+from .tails import tail_size
 
 _SHARED_LEGS = 4000  # fewer are priced sooner than a thread wakes
 
@@ -39,6 +40,7 @@ class Valuation:
         self.lineage = market.reference.lineage(symbol)
         self.single_name = market.reference.is_single_name(symbol)
         self.surface = market.surface(symbol)
+        self.tail_size = tail_size(factors.scenarios.count, config.margin.stress_confidence)
         self.version = 0
         self.outdated = True
         self.as_of = 0.0

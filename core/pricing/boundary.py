@@ -123,7 +123,7 @@ def put_premium(
     """The integral above; infinite where the put is exercised at once."""
     log_spread = math.log(spread)
     height = math.log(spot / strike) - table[0, POINTS + 1]
-    if height + spread * boundary_depth(table, POINTS, log_spread) <= 0:
+    if height + spread * boundary_depth(table, len(TIMES), log_spread) <= 0:
         return math.inf
     premium = 0.0
     for point in range(POINTS):

@@ -16,7 +16,7 @@ SERIES = np.dtype(
         ("strike", "f8"),  # for one unit of the underlying
         ("units", "f8"),  # of the underlying in a contract
         ("volatility", "f8"),  # NaN while unknown
-        ("model", "i4"),
+        ("model", "i8"),
         ("expiry", "i4"),  # its row in an array of TERMS
         ("physical", "?"),  # delivers the underlying, not cash
     ],

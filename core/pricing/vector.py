@@ -183,7 +183,7 @@ def add_early_exercise(
             earning = (earn + earn_more * change[node]) * _normal_cdf(w - d)
             values[node] += earning - (forgo + forgo_more * change[node]) * _normal_cdf(-w - d)
 
-    depths = _depths(table, POINTS, log_spread, reach)
+    depths = _depths(table, len(TIMES), log_spread, reach)
     for node in range(len(values)):
         above = (start - omega * log_change[node]) * inverses[node]
         values[node] = values[node] if above + polynomial(places[node], depths) > 0 else f32(-1e30)

@@ -86,7 +86,7 @@ def test_grids_measure_the_spread_in_volatility(marginwatch, tmp_path):
             bid, ask = (Option(side, strike, 60, 4000, v).value() for v in (0.19, 0.21))
             vega += 10 * 100 * (ask - bid) / 2
             symbol = f"SPXW230609{side}{strike * 1000:08d}"
-            lines.append(f"SPX,4000,{symbol},{name},06/09/2023,04/10/2023,{strike},{bid},{ask},10")
+            lines.append(f"SPX,4000,{symbol},{name},2023-06-09,2023-04-10,{strike},{bid},{ask},10")
     (tmp_path / "chain.csv").write_text("\n".join(lines))
     printed = tomllib.loads(marginwatch("grids", tmp_path / "chain.csv").stdout)
     measured = msgspec.convert(printed, Config).liquidation.classes["spx"]
