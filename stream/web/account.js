@@ -69,7 +69,7 @@ function losses(scenarios, prefix) {
   return scenarios.map(({ scenario, loss, moves }) => html("tr", {},
     html("td", { class: "name" }, prefix + scenario),
     html("td", { class: "faint moves" },
-      Object.entries(moves).map(([symbol, move]) => `${symbol} ${move > 0 ? "+" : ""}${percent(move, 1)}`).join(", ")),
+      Object.entries(moves).map(([symbol, move]) => `${symbol}\u00a0${move > 0 ? "+" : ""}${percent(move, 1)}`).join(", ")),
     html("td", { title: exact(loss) }, brief(loss))));
 }
 

@@ -13,7 +13,7 @@ const COLUMNS = [
   ["account", "Account", "name"],
   ["group", "Group", "left second"],
   ["kind", "Kind", "left third"],
-  ["risk_charge", "Risk charge", "second"],
+  ["risk_charge", "Charge", "second"],
   ["requirement", "Required", ""],
   ["collateral", "Collateral", "second"],
   ["excess", "Excess", ""],
@@ -61,7 +61,7 @@ function cell(row, [key, , style]) {
       html("button", { class: "plain" }, value));
   }
   if (NAMES.includes(key)) {
-    return html("td", { class: `${style} faint` }, key === "kind" ? KINDS[value] ?? value : value);
+    return html("td", { class: `${style} faint`, title: value }, key === "kind" ? KINDS[value] ?? value : value);
   }
   const title = value === null ? "No collateral has been stated" : exact(value);
   return html("td", { class: key === "excess" && value < 0 ? `${style} bad` : style, title }, brief(value));

@@ -1,5 +1,6 @@
 """The whole house as last reported, which is what the page and the metrics show."""
 
+import math
 import secrets
 import time
 from collections import defaultdict
@@ -7,6 +8,7 @@ from collections import defaultdict
 from ...core.fund.status import FundStatus
 from ...schemas.calls import CallEvent
 from ...schemas.fields import Message
+from ...schemas.rejected import Rejected
 from ...schemas.risk import MarginUpdate, ProjectedDraw
 from ..house import House
 from .trace import Trace
@@ -27,9 +29,11 @@ class Board:
         self._changes = 0
         self._changed: dict[str, int] = {}  # when, by account
         self._fund_known = False
-        self._progress: object = None
-        self._progressed_at = time.monotonic()
+        self._events_seen = 0
+        self._event_seen_at = time.monotonic()
+        self._rejected_at = -math.inf
         house.results.subscribe(self._hear)
+        house.emitted.subscribe(self._note_rejection)
 
     @property
     def cursor(self) -> str:
@@ -38,7 +42,11 @@ class Board:
     @property
     def quiet_seconds(self) -> float:
         """On the machine's clock, since an event was last seen."""
-        return time.monotonic() - self._progressed_at
+        return time.monotonic() - self._event_seen_at
+
+    @property
+    def seconds_since_rejection(self) -> float:
+        return time.monotonic() - self._rejected_at
 
     def changed_since(self, cursor: str) -> list[MarginUpdate] | None:
         """None if the cursor is not one of this board's."""
@@ -55,9 +63,11 @@ class Board:
 
     def look(self) -> None:
         """Takes in what no result announces. Call it about once a second."""
-        now = self.house.measurements()
-        if (progress := (now.clock, sum(now.events.values()))) != self._progress:
-            self._progress, self._progressed_at = progress, time.monotonic()
+        events = self.house.measurements().events
+        # A heartbeat of clock ticks must not hide a feed that has stopped.
+        seen = sum(events.values()) - events.get("clock_tick", 0)
+        if seen != self._events_seen:
+            self._events_seen, self._event_seen_at = seen, time.monotonic()
         self._look_at_fund()
 
     def _look_at_fund(self) -> None:
@@ -71,6 +81,10 @@ class Board:
             self._fund_known = True
             self.call_line.add(moment, fund.call_line)
             self.increase_line.add(moment, fund.increase_line)
+
+    def _note_rejection(self, result: Message) -> None:
+        if isinstance(result, Rejected):
+            self._rejected_at = time.monotonic()
 
     def _hear(self, result: Message) -> None:
         if isinstance(result, MarginUpdate):

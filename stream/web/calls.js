@@ -3,7 +3,7 @@
 import { $, emptyRow, html, show } from "./dom.js";
 import { brief, count, date, duration, exact, minute, seconds, when } from "./format.js";
 
-const MOST_SHOWN = 200;
+const MOST_SHOWN = 100;
 const URGENT = 15 * 60;
 const REASONS = {
   projected_draw: "draw", margin_deficit: "deficit", fund_increase: "increase", committee: "decision",
@@ -11,18 +11,21 @@ const REASONS = {
 
 export function unpaidCalls(house) {
   const open = house.fund?.open_calls ?? [];
-  return open.filter((call) => call.state !== "paid").sort((a, b) => seconds(a.due) - seconds(b.due));
+  return open
+    .filter((call) => call.state !== "paid")
+    .map((call) => ({ ...call, due: seconds(call.due) }))
+    .sort((a, b) => a.due - b.due || b.amount - a.amount);
 }
 
 function standing(call, now) {
-  const left = seconds(call.due) - now;
+  const left = call.due - now;
   if (call.state === "overdue" || left < 0) return [`${duration(Math.max(-left, 0))} late`, "bad"];
   return [`in ${duration(left)}`, left < URGENT ? "bad" : "warn"];
 }
 
 function row(call, now) {
   const [text, tone] = standing(call, now);
-  const due = seconds(call.due);
+  const { due } = call;
   const called = call.account ?? call.member ?? "Every member";
   const title = `${call.call_id}: $${exact(call.amount)}, of which $${exact(call.paid)} is paid`;
   return html("tr", { title },

@@ -28,7 +28,12 @@ export const seconds = (timestamp) => Date.parse(timestamp) / 1000;
 
 function inNewYork(options) {
   const form = new Intl.DateTimeFormat("en-GB", { timeZone: "America/New_York", ...options });
-  return (time) => form.format(time * 1000);
+  const known = new Map(); // formatting is slow, and each second asks for the same times
+  return (time) => {
+    if (known.size > 2000) known.clear();
+    if (!known.has(time)) known.set(time, form.format(time * 1000));
+    return known.get(time);
+  };
 }
 
 export const minute = inNewYork({ hour: "2-digit", minute: "2-digit", hourCycle: "h23" });

@@ -56,6 +56,7 @@ class _Pipeline(Collector):
             ("event_timestamp_seconds", "Event time.", now.clock),
             ("scenario_age_seconds", "Event time since the scenario set's last close.", age),
             ("partitions", "Kafka partitions owned.", now.partitions or 0),
+            ("unserved_partitions", "Those with no ready worker.", now.unserved_partitions),
             ("checkpoint_age_seconds", "Since the last checkpoint.", now.checkpoint_age_seconds),
         ):
             if value is not None:

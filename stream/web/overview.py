@@ -10,6 +10,7 @@ from .board import Board
 _NEWS_SHOWN = 60
 _NAMES_SHOWN = 5
 _SLOW_SECONDS = 5.0
+_REJECTION_SHOWN_SECONDS = 3600
 
 
 def overview(board: Board, cursor: str) -> dict[str, Any]:
@@ -48,6 +49,9 @@ def overview(board: Board, cursor: str) -> dict[str, Any]:
 
 def _why_stale(board: Board, now: Measurements) -> list[str]:
     reasons = [f"Not ready: {reason}." for reason in board.house.why_unready()]
+    if now.unserved_partitions:
+        shares = _count(now.unserved_partitions, "partition")
+        reasons.append(f"No worker is ready for {shares}: some accounts are old or missing.")
     if now.clock and board.quiet_seconds > board.house.config.http.quiet_seconds:
         reasons.append(f"No event for {_duration(board.quiet_seconds)}.")
     if now.stalest_seconds > _SLOW_SECONDS:
@@ -66,8 +70,9 @@ def _why_incomplete(board: Board, now: Measurements, has_fund: bool) -> list[str
         reasons.append(f"{_count(now.held_ticks, 'wild tick')} held until confirmed.")
     if now.waiting_events:
         reasons.append(f"{_count(now.waiting_events, 'event')} waiting for reference data.")
-    if rejected := now.results.get("rejected"):
-        reasons.append(f"{_count(rejected, 'event')} rejected since this process started.")
+    if (age := board.seconds_since_rejection) < _REJECTION_SHOWN_SECONDS:
+        rejected = _count(now.results["rejected"], "event")
+        reasons.append(f"{rejected} rejected, the last {_duration(age)} ago.")
     if margins and not has_fund:
         reasons.append("The fund's size is unknown, so no draw is tested.")
     return reasons
@@ -103,7 +108,6 @@ def _row(margin: MarginUpdate) -> dict[str, Any]:
         "vega": margin.greeks.vega,
         "unpriced": len(margin.unpriced),
         "stale": len(margin.stale),
-        "ts": margin.ts.timestamp(),
     }
 
 
