@@ -1,0 +1,8 @@
+apiVersion: 1
+
+providers:
+  - name: marginwatch
+    folder: Marginwatch
+    type: file
+    options:
+      path: /etc/grafana/dashboards

@@ -1,0 +1,148 @@
+# Every worker reports the fund, and a group may be on two for a moment as it moves: hence `max`.
+groups:
+  - name: marginwatch-risk
+    rules:
+      - alert: MarginCall
+        # The second half catches a call that was paid between two scrapes.
+        expr: >-
+          max by (member, reason) (marginwatch_unpaid_dollars{reason!="fund_increase"})
+          or sum by (member, reason) (marginwatch_recently_called_dollars{reason!="fund_increase"})
+        labels: {severity: critical, team: risk}
+        annotations:
+          summary: '{{ or $labels.member "A member" }} is called for ${{ printf "%.0f" $value }} ({{ $labels.reason }})'
+          action: Check the call's figures on call-events, tell the member, and send call_paid when the money arrives.
+
+      - alert: CallOverdue
+        expr: max by (member, reason) (marginwatch_overdue_dollars)
+        labels: {severity: critical, team: risk}
+        annotations:
+          summary: '{{ or $labels.member "A member" }} is overdue with ${{ printf "%.0f" $value }} ({{ $labels.reason }})'
+          action: Ask the settlement bank. If it was paid, send call_paid. If not, tell the risk committee, since the call no longer counts against the draw.
+
+      - alert: FundIncreased
+        expr: sum(marginwatch_recently_called_dollars{reason="fund_increase"})
+        labels: {severity: critical, team: risk}
+        annotations:
+          summary: 'The clearing fund grows by ${{ printf "%.0f" $value }}'
+          action: Tell the risk committee, and send each member its allocation from the fund_increase event.
+
+      - alert: CommitteeNotice
+        expr: sum by (reason) (marginwatch_recent_committee_notices{reason!="call_overdue"})
+        labels: {severity: warning, team: risk}
+        annotations:
+          summary: "There is a {{ $labels.reason }} notice for the risk committee"
+          action: Read it on the live page and pass it on. The committee can answer with committee_call or committee_increase.
+
+      - alert: DrawAtCallLine
+        expr: >-
+          max by (group) (marginwatch_projected_draw_dollars)
+          >= on () group_left () max(marginwatch_fund_call_line_dollars)
+        labels: {severity: warning, team: risk}
+        annotations:
+          summary: '{{ $labels.group }} would draw ${{ printf "%.0f" $value }}, which is at the call line'
+          action: Open the group's accounts on the live page to see what drives the draw, and warn its members that calls follow above the base amount.
+
+      - alert: DrawNearIncreaseLine
+        expr: >-
+          max by (group) (marginwatch_net_draw_dollars)
+          >= on () group_left () 0.95 * max(marginwatch_fund_increase_line_dollars)
+        labels: {severity: warning, team: risk}
+        annotations:
+          summary: '{{ $labels.group }} would draw ${{ printf "%.0f" $value }} net of calls, near the increase line'
+          action: Warn the risk committee that the fund may grow, and try hedges for the group in the what-if.
+
+      - alert: NoFund
+        expr: sum(marginwatch_accounts) > 0 unless on () marginwatch_fund_size_dollars
+        for: 2m
+        labels: {severity: critical, team: risk}
+        annotations:
+          summary: The fund's size is unknown, so no draw is tested
+          action: Send a fund event to the operations topic.
+
+      - alert: UnpricedPositions
+        expr: sum(marginwatch_unpriced_positions) > 0
+        for: 2m
+        labels: {severity: warning, team: risk}
+        annotations:
+          summary: "{{ $value }} positions are left out of margins"
+          action: Press Flagged on the live page to find them, and send their prices or reference data. Until then those margins are incomplete.
+
+      - alert: StalePrices
+        expr: max(marginwatch_stale_prices) > 0
+        for: 5m
+        labels: {severity: warning, team: risk}
+        annotations:
+          summary: "{{ $value }} or more underlyings have stale prices"
+          action: The live page names them. Check for a trading halt, and then the price feed.
+
+  - name: marginwatch-pipeline
+    rules:
+      - alert: NoWorker
+        expr: absent(marginwatch_ready == 1)
+        for: 1m
+        labels: {severity: critical, team: pipeline}
+        annotations:
+          summary: No worker is ready, so margins and calls are not current
+          action: Check Kafka, then the workers' logs and /readyz. Events wait in Kafka and are applied on recovery.
+
+      - alert: GroupsUnserved
+        expr: min(marginwatch_unserved_partitions) > 0
+        for: 1m
+        labels: {severity: critical, team: pipeline}
+        annotations:
+          summary: "{{ $value }} partitions have no ready worker, so their groups are not margined"
+          action: Find the worker whose /readyz fails. If it is stuck, stop it, and the others take its groups.
+
+      - alert: WorkerDown
+        expr: up{job="marginwatch"} == 0
+        for: 1m
+        labels: {severity: warning, team: pipeline}
+        annotations:
+          summary: "{{ $labels.instance }} cannot be scraped"
+          action: Read its last log lines and start it again; the others take its groups meanwhile. If it is running, check Prometheus's token.
+
+      - alert: WorkerNotReady
+        expr: marginwatch_ready == 0
+        for: 3m
+        labels: {severity: warning, team: pipeline}
+        annotations:
+          summary: "{{ $labels.instance }} is not ready"
+          action: Its /readyz says why. Let a recovery finish; if the broker does not answer, check Kafka.
+
+      - alert: FallingBehind
+        expr: marginwatch_stalest_margin_seconds > 10 or marginwatch_lag_events > 100000
+        for: 1m
+        labels: {severity: critical, team: pipeline}
+        annotations:
+          summary: "{{ $labels.instance }} is behind its events"
+          action: Look at CPU on the pipeline dashboard, and start more workers, up to stream.kafka.partitions.
+
+      - alert: FeedSilent
+        # Weekdays from 14:35 to 20:00 UTC, when New York trades in summer and in winter.
+        expr: >-
+          min(marginwatch_quiet_seconds) > 120
+          and on () (hour() * 60 + minute() >= 14 * 60 + 35 < 20 * 60)
+          and on () (day_of_week() >= 1 <= 5)
+        labels: {severity: critical, team: pipeline}
+        annotations:
+          summary: "No event has arrived for {{ humanizeDuration $value }}"
+          action: Check the producers, with marginwatch tail prices. Silence this alert for an exchange holiday.
+
+      - alert: EventsRejected
+        # The second half catches those from before a worker's first scrape.
+        expr: >-
+          sum(increase(marginwatch_rejections_total[5m])) > 0
+          or sum(marginwatch_rejections_total unless marginwatch_rejections_total offset 5m) > 0
+        labels: {severity: warning, team: pipeline}
+        annotations:
+          summary: Events were rejected in the last five minutes
+          action: Read the reasons with marginwatch tail dead-letters --from-start, mend the cause, and publish them again. A rejected trade is in no margin.
+
+      - alert: ScenariosOld
+        # A long weekend makes a daily set four days old.
+        expr: max(marginwatch_scenario_age_seconds) > 5 * 86400
+        for: 10m
+        labels: {severity: warning, team: pipeline}
+        annotations:
+          summary: "The scenario set is {{ humanizeDuration $value }} old"
+          action: Run marginwatch calibrate on the latest history, and replace the workers' scenario file.
