@@ -27,7 +27,8 @@ log = logging.getLogger(__name__)
 
 _TOPIC = "call-events"
 _IDS_KEPT = 100_000
-_RECOMMIT_SECONDS = 3600  # Kafka forgets an offset that is a week old
+# Also when idle: Kafka forgets an offset that is a week old, and a commit shows that it is there.
+_COMMIT_SECONDS = 15
 _RETRY_SECONDS = 2.0
 _REFUSALS = (errors.TopicAuthorizationFailedError, errors.GroupAuthorizationFailedError)
 
@@ -69,14 +70,13 @@ class Notifier:
                 except _REFUSALS as error:
                     raise Unusable(f"Kafka refused: {error}") from None
                 except (errors.KafkaError, OSError) as error:
-                    log.warning("Kafka: %r; trying again", error)
+                    log.warning("Kafka: %s; trying again", str(error) or "no answer")
                     await asyncio.sleep(_RETRY_SECONDS)
 
     async def _follow(
         self, session: aiohttp.ClientSession, partitions: list[TopicPartition]
     ) -> None:
         consumer = consumer_of(self._connection, group_id=self._group, auto_offset_reset="earliest")
-        done: dict[TopicPartition, int] = {}
         committed_at = time.monotonic()
         async with started(consumer):
             # Assigned, not subscribed: a member that waits long on its receiver would be expelled.
@@ -85,10 +85,11 @@ class Notifier:
                 for partition, records in (await consumer.getmany(timeout_ms=1000)).items():
                     for record in records:
                         await self._forward(session, record.value or b"", record.offset)
-                        done[partition] = record.offset + 1
-                        await consumer.commit(done)
-                if time.monotonic() - committed_at > _RECOMMIT_SECONDS:
-                    await consumer.commit({one: await consumer.position(one) for one in partitions})
+                        async with asyncio.timeout(_COMMIT_SECONDS):
+                            await consumer.commit({partition: record.offset + 1})
+                if time.monotonic() - committed_at > _COMMIT_SECONDS:
+                    async with asyncio.timeout(_COMMIT_SECONDS):
+                        await consumer.commit({p: await consumer.position(p) for p in partitions})
                     committed_at = time.monotonic()
 
     async def _forward(self, session: aiohttp.ClientSession, body: bytes, offset: int) -> None:
