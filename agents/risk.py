@@ -60,15 +60,16 @@ class RiskAgent:
         """`handle` for a caller that has the turn already, through `ask`."""
         self._changed_at = self._changed_at or time.monotonic()
         try:
-            return [*self._apply(event)]
+            if isinstance(event, LedgerEvent):
+                self.monitor.record(event)
+                return []
+            return [*self._move_market(event)]
         except Unusable as error:
             return [rejection(error, source, event, self.monitor.market.clock)]
 
-    def _apply(self, event: Message) -> list[GroupClose]:
+    def _move_market(self, event: Message) -> list[GroupClose]:
         monitor = self.monitor
-        if isinstance(event, LedgerEvent):
-            monitor.record(event)
-        elif isinstance(event, DayClose):
+        if isinstance(event, DayClose):
             reference = monitor.market.reference
             accounts = [
                 name
@@ -76,7 +77,7 @@ class RiskAgent:
                 if name in monitor.books or self._owns(reference.group_of(name))
             ]
             return [one for one in monitor.close_day(event, accounts) if self._owns(one.group)]
-        elif isinstance(event, MarketEvent):
+        if isinstance(event, MarketEvent):
             monitor.market.apply(event)
         elif isinstance(event, ClockTick):
             monitor.market.advance(event.ts.timestamp())

@@ -1,14 +1,17 @@
 """The journal: which batches count, and what they say of the intake."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from zlib import crc32
 
 from msgspec import Struct, field
 
 from ...schemas.config.fund import FundSettings
+from ...schemas.fields import Message
 from ...schemas.journal import Batch, GuardState, Waiting, read_stored
 from .frames import Assembler
 from .log import Record
+
+_DRAFTS_KEPT = 32
 
 
 def partition_of(group: str, partitions: int) -> int:
@@ -40,6 +43,21 @@ class JournalState(Struct, kw_only=True):
         self.entries_since += len(batch.entries)
         if batch.checkpoint:
             self.checkpointed, self.entries_since = batch.sequence, 0
+
+
+class Drafts:
+    """The events behind the leader's own latest batches, which save it decoding them again."""
+
+    def __init__(self) -> None:
+        self._events: dict[tuple[str, int], Sequence[Message | None]] = {}
+
+    def keep(self, batch: Batch, events: Sequence[Message | None]) -> None:
+        self._events[batch.author, batch.sequence] = events
+        self._events.pop((batch.author, batch.sequence - _DRAFTS_KEPT), None)
+
+    def take(self, batch: Batch) -> Sequence[Message | None]:
+        """One for each entry; None where it must be decoded."""
+        return self._events.pop((batch.author, batch.sequence), None) or [None] * len(batch.entries)
 
 
 class Chain:

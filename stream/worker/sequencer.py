@@ -18,10 +18,11 @@ from ...schemas.fields import Message
 from ...schemas.journal import Batch, Entry, FundRules, Move, Waiting
 from ...schemas.ledger import LedgerEvent, Trade
 from ...schemas.operations import ClockTick, DayClose
+from ...schemas.prices import Price
 from ...schemas.reference import Account, Member, ReferenceEvent
 from .frames import frames
 from .inputs import TOPICS, Arrival, Inputs
-from .journal import JournalState, partition_of
+from .journal import Drafts, JournalState, partition_of
 from .log import JOURNAL, SCENARIO_SETS, Log, Place
 from .waiting_room import WaitingRoom
 
@@ -48,6 +49,7 @@ class Sequencer:
         journal: JournalState,
         market: Market,
         scenarios: ScenarioSet,
+        drafts: Drafts,
         now: Callable[[], float],
     ) -> None:
         self._log, self._config, self._now = shared, config, now
@@ -56,6 +58,7 @@ class Sequencer:
         self._room = WaitingRoom(config.stream, market.reference, journal.waiting.values())
         self._checkpointed_at = self._chores_at = now()
         self._relisted = False
+        self._drafts, self._events = drafts, list[Message | None]()
         self._batch = self._next_batch()
         if not journal.sequence:
             self._batch.scenarios = scenario_set_to_bytes(scenarios)
@@ -189,6 +192,8 @@ class Sequencer:
         for source, event in admitted:
             account = event.account if isinstance(event, LedgerEvent) else None
             self._batch.entries.append(Entry(source, account, msgspec.Raw(_encode(event))))
+            # Only these are many, and they are written as they were read, with nothing stamped.
+            self._events.append(event if isinstance(event, (Trade, Price)) else None)
 
     async def _commit(self, inputs: Inputs, chores: bool) -> bool:
         """Says whether there was anything to write."""
@@ -210,11 +215,12 @@ class Sequencer:
         if batch.checkpoint:
             self._checkpointed_at = self._now()
         batch.clock, batch.backlog = self._intake.market.clock, inputs.backlog
+        self._drafts.keep(batch, self._events)
         offsets = await self._log.append(
             frames(JOURNAL, f"{self._author}-{batch.sequence}", _encode(batch))
         )
         journal.advance(batch, offsets[-1] + 1)
-        self._batch = self._next_batch()
+        self._batch, self._events = self._next_batch(), []
         return True
 
     def _next_batch(self) -> Batch:

@@ -1,6 +1,7 @@
 """A worker's share of the house: the whole market, and its own partitions' books. Commit step 2."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 
@@ -23,7 +24,7 @@ from ...schemas.risk import ProjectedDraw
 from ..house import type_of
 from .checkpoints import HOUSE, HousePart
 from .fund_keeper import FundPart
-from .journal import partition_of
+from .journal import Drafts, partition_of
 from .recovery import Recovered
 
 LEADER = 0  # the partition whose owner also runs the intake and the fund
@@ -61,6 +62,7 @@ class Share:
         self.partitions, self.mine, self.journal = partitions, mine, state.journal
         self._monitor = Monitor(config, state.scenarios or scenarios, state.market)
         self.risk = RiskAgent(self._monitor, self._owns)
+        self.drafts = Drafts()
         self._reference = state.market.reference
         self._delivered = state.index.delivered
         self._incoming = state.incoming
@@ -94,10 +96,11 @@ class Share:
                 raise AccountArrives(move.account)
         if batch.scenarios is not None:
             self._use(scenario_set_from_bytes(batch.scenarios))
+        decoded = self.drafts.take(batch)
         for number, entry in enumerate(batch.entries):
             part = LEADER if entry.account is None else self.partition(entry.account)
             if entry.account is None or part in mine or entry.account in self._incoming:
-                for outcome in self._apply(entry, (batch.sequence, number), owed):
+                for outcome in self._apply(entry, decoded[number], (batch.sequence, number), owed):
                     if not isinstance(outcome, Rejected):
                         owed.fund.append(fund_item(outcome))
                     elif part in mine and batch.sequence > self._delivered[part]:
@@ -128,9 +131,11 @@ class Share:
                 )
                 owed.fund.append(fund_item(nothing))
 
-    def _apply(self, entry: Entry, place: tuple[int, int], owed: Owed) -> list[Message]:
+    def _apply(
+        self, entry: Entry, event: Message | None, place: tuple[int, int], owed: Owed
+    ) -> Sequence[Message]:
         try:
-            event = EVENTS.decode(entry.event)
+            event = event or EVENTS.decode(entry.event)
         except msgspec.ValidationError as error:  # a price stamped on it is out of bounds
             return [rejection(error, entry.source, bytes(entry.event), self._monitor.market.clock)]
         if entry.account is None:
@@ -147,7 +152,7 @@ class Share:
                 self.journal.fund_settings = event.settings
                 return []
         owed.events[type_of(event)] += 1
-        return [*self.risk.apply(entry.source, event)]
+        return self.risk.apply(entry.source, event)
 
     def _use(self, scenarios: ScenarioSet) -> None:
         if scenarios.id not in self.journal.scenario_ids:

@@ -27,6 +27,7 @@ from ..tasks import first_of
 from .checkpoints import HOUSE, Checkpoints
 from .follower import Follower
 from .fund_keeper import FundKeeper
+from .journal import Drafts
 from .log import Interrupted, Log
 from .recovery import Recovered, recover
 from .sequencer import Sequencer
@@ -93,6 +94,7 @@ class Shift:
                 lambda monitor: (deepcopy(share.journal), Market.restore(monitor.market.state()))
             )
             author, since = f"{self._name}.{attempt}", journal.sequence
+            share.drafts = Drafts()
             sequencer = Sequencer(
                 self._log,
                 self._config,
@@ -101,6 +103,7 @@ class Shift:
                 journal=journal,
                 market=market,
                 scenarios=share.risk.monitor.scenarios,
+                drafts=share.drafts,
                 now=self._now,
             )
             await first_of(sequencer.run(), self._overtaken(author, since))
