@@ -12,7 +12,7 @@ from marginwatch.files.dates import parse_as_of
 from marginwatch.files.market import read_market
 from marginwatch.schemas.ledger import Position, Positions
 from marginwatch.schemas.prices import Price
-from marginwatch.schemas.reference import Account
+from marginwatch.schemas.reference import Account, Dividend, Dividends
 
 from . import books
 from .report import Row, duration
@@ -20,12 +20,19 @@ from .report import Row, duration
 _CHECKED_SCENARIOS = 115  # ours at their worst; QuantLib's own worst hundred are among them
 
 
-def _tick_seconds(chain: str, symbol: str, day: date, threads: int) -> tuple[Monitor, float]:
+def _tick_seconds(
+    chain: str, symbol: str, day: date, threads: int, dividend: float = 0.0
+) -> tuple[Monitor, float]:
     files = [books.data(chain), books.data("rates/treasury_par_1990_2024.csv")]
     events = read_market(files, parse_as_of(str(day)))
     ts = events[0].ts
     quoted = [e.symbol for e in events if isinstance(e, Price) and e.symbol != symbol]
     positions = [Position(symbol=series, quantity=-1) for series in quoted]
+    if dividend:
+        quarters = [
+            Dividend(ex_date=day + timedelta(1 + 91 * n), amount=dividend) for n in range(10)
+        ]
+        events.append(Dividends(ts=ts, symbol=symbol, dividends=quarters))
     monitor = Monitor(books.config(threads), books.spx_scenarios(day))
     monitor.apply_all([*events, Account(ts=ts, account="A", member="M", kind="firm")])
     monitor.apply(Positions(ts=ts, account="A", positions=positions))
@@ -87,6 +94,7 @@ def _american() -> list[Row]:
     day, chain = date(2023, 9, 14), "chains/cboe_quotedata_SPY_2023-09-14.csv"
     monitor, ours = _tick_seconds(chain, "SPY", day, threads=2)
     _, alone = _tick_seconds(chain, "SPY", day, threads=1)
+    _, on_lattices = _tick_seconds(chain, "SPY", day, threads=2, dividend=1.6)
     (exposure,) = books.exposures(monitor, "A")
     scenarios, spot, ahead = (
         monitor.scenarios,
@@ -119,7 +127,8 @@ def _american() -> list[Row]:
     return [
         Row(
             f"A tick, {len(held[0]):,} American SPY series of {day}",
-            f"{duration(ours)} on two threads; {duration(alone)} on one ({alone / ours:.2f}×)",
+            f"{duration(ours)} on two threads; {duration(alone)} on one ({alone / ours:.2f}×); "
+            f"{duration(on_lattices)} with quarterly cash dividends",
             f"{duration(baseline)}, QuantLib's fast QdFp, timed on {len(sample)} scenarios",
             f"{baseline / ours:,.0f} times faster",
             "1,000",

@@ -20,7 +20,10 @@ def _fingerprint() -> str:
     sources = [
         source for path in sorted(files) if b"compiled import" in (source := path.read_bytes())
     ]
-    sources += [(core / name).read_bytes() for name in ("compiled.py", "market/contracts.py")]
+    sources += [
+        (core / name).read_bytes()
+        for name in ("compiled.py", "market/contracts.py", "pricing/terms.py")
+    ]
     return sha256(b"".join(sources)).hexdigest()
 
 

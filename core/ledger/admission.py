@@ -27,7 +27,7 @@ from ..market.contracts import Series
 from ..market.market import Market
 from ..market.reference import Reference
 
-_MOST_CONTRACTS = 1e9
+_MOST_CONTRACTS, _MOST_SHARES, _MOST_DOLLARS = 1e9, 5e9, 1e12
 _LONGEST_GAP = timedelta(days=14)
 
 
@@ -43,6 +43,11 @@ def admit(event: LedgerEvent, market: Market) -> LedgerEvent:
                 check_level(event.price, contract)
             elif event.price < 0:
                 raise Unusable(f"{event.symbol} cannot trade at a negative premium")
+            dollars = abs(event.quantity * event.price) * reference.multiplier(event.symbol)
+            if dollars > _MOST_DOLLARS:
+                raise Unusable(
+                    f"a trade of ${dollars:,.0f} is past the limit of ${_MOST_DOLLARS:,.0f}"
+                )
         case Exercise():
             return _stamp_exercise(event, market)
         case Positions():
@@ -64,9 +69,11 @@ def admit(event: LedgerEvent, market: Market) -> LedgerEvent:
 
 def _check_size(symbol: str, quantity: float, reference: Reference) -> None:
     contract = reference.contract(symbol)
-    listed = isinstance(contract, Series) or contract.kind == "future"
-    if listed and abs(quantity) > _MOST_CONTRACTS:
-        raise Unusable(f"{quantity:g} contracts of {symbol} is past the limit of 1,000,000,000")
+    kind = "option" if isinstance(contract, Series) else contract.kind
+    limit = _MOST_CONTRACTS if kind in ("option", "future") else _MOST_SHARES
+    # A Treasury's or a currency's quantity is money, which the message's own bound covers.
+    if abs(quantity) > limit and kind not in ("treasury", "currency"):
+        raise Unusable(f"a quantity of {quantity:g} in {symbol} is past the limit of {limit:,.0f}")
 
 
 def _stamp_exercise(event: Exercise, market: Market) -> Exercise:

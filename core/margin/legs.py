@@ -131,6 +131,7 @@ def price_legs(
     tables: Floats,
     bumped_tables: Floats,
     dividends: Floats,
+    lattices: Floats,
 ) -> None:
     """Fills zeroed `legs` at `rows`. `terms` has three rows: now, at a higher rate, the horizon."""
     context = contexts[0]
@@ -150,7 +151,7 @@ def price_legs(
         if math.isnan(series.volatility):
             continue
         value, delta, gamma, vega, theta, rho = greeks(
-            series, now, bumped, spot, tables, bumped_tables, dividends
+            series, now, bumped, spot, tables, bumped_tables, dividends, lattices[row]
         )
         if not math.isfinite(value + delta + gamma + vega + theta + rho):
             continue

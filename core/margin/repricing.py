@@ -10,8 +10,8 @@ import numpy as np
 from ..arrays import Floats, Indices, Singles
 from ..compiled import kernel, vector_kernel
 from ..pricing.formulas import BACHELIER, BINARY, cubic_weights
-from ..pricing.lattice import NODES, dividend_premiums, premium_at
-from ..pricing.options import LOWEST_SPOT, SHIFTED_SPREAD
+from ..pricing.lattice import premium_at, solve_lattice
+from ..pricing.options import GREEK_LATTICES, LOWEST_SPOT, SHIFTED_SPREAD
 from ..pricing.terms import Records
 from ..pricing.vector import add_early_exercise, bachelier, binary, black
 
@@ -29,7 +29,12 @@ def _rebase(moved: Singles, change: Singles, offset: float, slope: float) -> Non
         moved[0, node], moved[1, node] = ratio - 1, math.log(ratio)
 
 
-@kernel
+def lattice_count(ranges: Floats) -> int:
+    """How many a series needs, for its Greeks and for volatility moves within these ranges."""
+    return GREEK_LATTICES + math.ceil((ranges[:, 1] - ranges[:, 0]).max() / _LATTICE_STEP) + 4
+
+
+@vector_kernel
 def _add_dividend_exercise(
     values: Singles,
     series: Records,
@@ -38,31 +43,31 @@ def _add_dividend_exercise(
     scale: float,
     log_change: Singles,
     volatility_move: Singles,
+    move_range: Floats,
     dividends: Floats,
+    lattices: Floats,
 ) -> None:
-    """Lattices at a few volatilities, each solved when first needed, and a cubic between them."""
-    lowest = highest = 0.0
+    """Lattices at a few volatilities, and a cubic between them."""
+    first = math.floor(move_range[0] / _LATTICE_STEP) - 1
+    lowest, highest = move_range[1], move_range[0]
     for node in range(len(values)):
         lowest, highest = min(lowest, volatility_move[node]), max(highest, volatility_move[node])
-    first = math.floor(lowest / _LATTICE_STEP) - 1
-    count = math.floor(highest / _LATTICE_STEP) + 3 - first
-    lattices, volatilities = np.empty((count, NODES)), np.zeros(count)
+    lowest, highest = max(lowest, move_range[0]), min(highest, move_range[1])
+    for k in range(
+        int(lowest / _LATTICE_STEP - first) - 1, int(highest / _LATTICE_STEP - first) + 3
+    ):
+        volatility = series.volatility * math.exp((first + k) * _LATTICE_STEP)
+        solve_lattice(lattices[k], series, terms, volatility, dividends)
     for node in range(len(values)):
-        place = volatility_move[node] / _LATTICE_STEP - first
-        weights = cubic_weights(place - int(place))
-        for tap in range(4):
-            k = int(place) - 1 + tap
-            if weights[tap] == 0:
-                continue
-            if volatilities[k] == 0:
-                volatilities[k] = series.volatility * math.exp((first + k) * _LATTICE_STEP)
-                dividend_premiums(
-                    lattices[k], series.sign, series.strike, volatilities[k],
-                    terms.start, terms.years, terms.rate, terms.carry, dividends,
-                )  # fmt: skip
-            where = log_moneyness + log_change[node]
-            premium = premium_at(lattices[k], where, volatilities[k], terms.years, terms.carry)
-            values[node] += scale * weights[tap] * premium
+        place = min(max(volatility_move[node], lowest), highest) / _LATTICE_STEP - first
+        k, where = int(place), log_moneyness + log_change[node]
+        a, b, c, d = cubic_weights(place - k)
+        values[node] += scale * (
+            a * premium_at(lattices[k - 1], where)
+            + b * premium_at(lattices[k], where)
+            + c * premium_at(lattices[k + 1], where)
+            + d * premium_at(lattices[k + 2], where)
+        )
 
 
 @vector_kernel
@@ -102,6 +107,7 @@ def reprice(
     ranges: Floats,
     tables: Floats,
     dividends: Floats,
+    lattices: Floats,
 ) -> None:
     """Adds the legs on `routes` to their pivot's row of `totals`, or to its only row."""
     work = np.empty((5, spots.shape[1]), f32)
@@ -148,10 +154,10 @@ def reprice(
 
         if terms.american and (table >= 0 or leg.escrow > 0):
             if leg.escrow > 0:
-                distance = math.log(base / strike)
                 _add_dividend_exercise(
-                    values, series, terms, distance, 1 / scale, nodes[1], move, dividends
-                )
+                    values, series, terms, math.log(base / strike), 1 / scale, nodes[1], move,
+                    ranges[leg.pivot], dividends, lattices[rows[index], GREEK_LATTICES:],
+                )  # fmt: skip
             else:
                 add_early_exercise(
                     values, scratch, series.sign, base / strike, terms.rate * terms.years,

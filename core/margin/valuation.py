@@ -6,17 +6,20 @@ from datetime import date
 import numpy as np
 
 from ...schemas.config import Config
+from ...schemas.config.liquidation import DEFAULT_CLASSES
 from ..arrays import Floats, Indices
 from ..calendar import YEAR, horizon, new_york_date, session_moment
 from ..market.contracts import Series, multiplier_of
 from ..market.market import Market
+from ..pricing.lattice import LATTICE_SIZE
+from ..pricing.options import GREEK_LATTICES
 from ..pricing.terms import RATE_BUMP, TERMS, attach_boundaries
 from ..pricing.treasury import cash_flows
 from .cores import Cores
 from .factors import Factors
 from .legs import CONTEXT, LEG, price_legs
 from .moves import Moves
-from .repricing import reprice
+from .repricing import lattice_count, reprice
 from .tails import tail_size
 
 _SHARED_LEGS = 4000  # fewer are priced sooner than a thread wakes
@@ -58,6 +61,7 @@ class Valuation:
         self._held: dict[int, None] = {}
         self._rows: Indices = np.zeros(0, np.int32)  # those of `_held` that are priced
         self._expiries = 0
+        self._lattices = np.zeros((0, 0, 0))
 
     @property
     def moves(self) -> Moves:
@@ -77,6 +81,15 @@ class Valuation:
     def warnings(self, rows: Indices) -> list[str]:
         """For an account that holds these series."""
         warnings = [self._moves_warning] if self._moves_warning else []
+        listed = self.instrument.liquidity_class
+        if (
+            listed
+            and listed not in DEFAULT_CLASSES
+            and listed not in self.config.liquidation.classes
+        ):
+            warnings.append(
+                f"{self.symbol}: there is no liquidity class {listed!r}; its default is used"
+            )
         on_vix = self.surface.carry.has_own_forwards and len(rows) and self.spot is not None
         if on_vix and self._without_parity[self.series["expiry"][rows]].any():
             warnings.append("some VIX options have no future or quoted forward: the index is used")
@@ -167,12 +180,17 @@ class Valuation:
             self.series["volatility"] *= self._shock[1]
         if self._expiries < len(surface.expiries):
             self._lay_out_expiries(self.spot)
+        if len(self._lattices) < len(surface.listed):
+            # Kept from tick to tick. Only the pages of those that get solved take up memory.
+            size = LATTICE_SIZE if len(self.dividends) else 0
+            count = lattice_count(self.moves.ranges) if size else GREEK_LATTICES
+            self._lattices = np.zeros((len(self.legs), count, size))
         self.legs["borrowed"][rows] = surface.borrowed(rows)
 
         def price(part: Indices) -> None:
             price_legs(
                 self.legs, part, self.series, self.terms, self._fixings, self._context,
-                self._narrowest, self.tables, self._bumped_tables, self.dividends,
+                self._narrowest, self.tables, self._bumped_tables, self.dividends, self._lattices,
             )  # fmt: skip
 
         cores.map(price, np.array_split(rows, 8) if len(rows) >= _SHARED_LEGS else [rows])
@@ -220,7 +238,7 @@ class Valuation:
         reprice(
             totals, rows, quantities, routes, self.legs, self.series, self.terms[2], self.spot,
             self.swing, nodes.spots, nodes.volatilities, moves.ranges, self._horizon_tables,
-            self.dividends,
+            self.dividends, self._lattices,
         )  # fmt: skip
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from ...schemas.reference import Dividends, Instrument
 from ..arrays import Floats
 from ..calendar import NEW_YORK, YEAR
-from ..pricing.terms import TERMS, Records
+from ..pricing.terms import TERMS, Records, whole_quarters
 from .curve import Curve
 
 
@@ -34,7 +34,7 @@ class Carry:
         terms = np.zeros(len(expiries), TERMS)
         terms["start"] = moments / YEAR
         terms["years"] = years = (expiries - moments) / YEAR
-        terms["rate"] = rate = self.curve.zero(years)
+        terms["rate"] = rate = self.curve.zero(whole_quarters(years))
         terms["american"] = american
         terms["basis"] = 1.0
         if self.has_own_forwards:

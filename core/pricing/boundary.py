@@ -34,7 +34,7 @@ TIMES, WEIGHTS = _quadrature(POINTS)
 _LOWEST, _STEP, _ROWS = math.log(5e-4), 0.35, 30
 TABLE_SHAPE = (_ROWS, POINTS + 2)
 
-_KNOTS, _SWEEPS = 7, 8
+_KNOTS, _SWEEPS = 7, 10
 _KNOT_ROOTS = (1 - np.cos(np.pi * np.arange(_KNOTS + 1) / _KNOTS)) / 2  # √τ
 _INNER_TIMES, _INNER_WEIGHTS = _quadrature(8)
 
@@ -85,13 +85,19 @@ def _improve(depths: Floats, gain: float, loss: float, spread: float, limit: flo
 @kernel
 def _fill(table: Floats, depths: Floats, gain: float, loss: float) -> None:
     limit = math.log(gain / loss) if loss > gain else 0.0
-    # From the widest spread down, each row starting from the last: wide ones converge fastest.
+    # From the widest spread down, where it converges fastest; a row's first guess continues the
+    # trend of the two before it.
+    last = np.zeros(_KNOTS)
     for row in range(_ROWS - 1, -1, -1):
         spread = math.exp(_LOWEST + row * _STEP)
         for _ in range(_SWEEPS):
             _improve(depths, gain, loss, spread, limit)
         for point in range(POINTS + 1):
             table[row, point] = _depth(_TO_TABLE[point], depths)
+        for knot in range(_KNOTS):
+            trend = min(depths[knot] / last[knot], 1.0) if last[knot] > 0 else 1.0
+            last[knot] = depths[knot]
+            depths[knot] *= trend
         table[row, POINTS + 1] = limit
 
 

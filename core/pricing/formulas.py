@@ -6,7 +6,7 @@ second derivatives in the forward, and its derivative in the spread.
 
 import math
 
-from ..compiled import kernel
+from ..compiled import inlined, kernel
 
 BLACK, BACHELIER, BINARY = 0, 1, 2
 
@@ -41,12 +41,8 @@ def european(
     return value, sign * delta, density / (forward * spread), forward * density
 
 
-@kernel
+@inlined
 def cubic_weights(t: float) -> tuple[float, float, float, float]:
     """Lagrange weights at `t` for nodes at -1, 0, 1 and 2."""
-    return (
-        -t * (t - 1) * (t - 2) / 6,
-        (t + 1) * (t - 1) * (t - 2) / 2,
-        -(t + 1) * t * (t - 2) / 2,
-        (t + 1) * t * (t - 1) / 6,
-    )
+    inner, outer = t * (t - 1) * (1 / 6), (t + 1) * (t - 2) * 0.5
+    return -inner * (t - 2), outer * (t - 1), -outer * t, inner * (t + 1)

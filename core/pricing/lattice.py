@@ -2,7 +2,8 @@
 
 The model is the escrowed one: the spot less the present value of the dividends before expiry is
 lognormal. The lattice gives only the premium, American less European on the same nodes, so most
-of its error cancels. One pass gives the premium at every spot.
+of its error cancels. One pass gives the premium at every spot, and time is taken to the quarter
+hour, so a solved lattice lasts through many ticks.
 """
 
 import math
@@ -10,12 +11,16 @@ import math
 import numpy as np
 
 from ..arrays import Floats
-from ..compiled import kernel, vector_kernel
+from ..compiled import inlined, kernel, vector_kernel
 from .formulas import cubic_weights
+from .terms import QUARTER_HOURS, Records
 
 _STEPS = 192
 _REACH = 48  # nodes on each side of the strike: six standard deviations
 NODES = 2 * _REACH + 1
+
+# After its NODES premiums a lattice holds what it was solved for, and how to find a spot in it.
+_QUARTER, _VOLATILITY, _RATE, _CARRY, _CENTRE, _DENSITY, LATTICE_SIZE = range(NODES, NODES + 7)
 
 
 @kernel
@@ -39,18 +44,17 @@ def _step_back(values: Floats, earlier: Floats, discount: float, ratio: float) -
 
 
 @vector_kernel
-def dividend_premiums(
-    premiums: Floats,
-    sign: float,
-    strike: float,
-    volatility: float,
-    start: float,
-    years: float,
-    rate: float,
-    carry: float,
-    dividends: Floats,
+def solve_lattice(
+    lattice: Floats, series: Records, terms: Records, volatility: float, dividends: Floats
 ) -> None:
-    """Fills `premiums` at NODES escrowed spots; read it with `premium_at`."""
+    """Leaves alone a lattice that is solved already. Read it with `premium_at`."""
+    sign, strike, rate, carry = series.sign, series.strike, terms.rate, terms.carry
+    quarter = math.floor(terms.start * QUARTER_HOURS + 1e-6)
+    solved = lattice[_QUARTER] == quarter and lattice[_VOLATILITY] == volatility
+    if solved and lattice[_RATE] == rate and lattice[_CARRY] == carry:
+        return
+    start = quarter / QUARTER_HOURS
+    years = max(round((terms.start + terms.years) * QUARTER_HOURS) - quarter, 1) / QUARTER_HOURS
     step = years / _STEPS
     ratio = math.exp(volatility * math.sqrt(3 * step))
     discount = math.exp(-rate * step)
@@ -74,26 +78,26 @@ def dividend_premiums(
             american[node] = max(american_before[node], sign * (spots[node] * drift + cash))
             european[node] = european_before[node]
     for node in range(NODES):
-        premiums[node] = american[node] - european[node]
+        lattice[node] = american[node] - european[node]
+    density = 1 / math.log(ratio)
+    lattice[_CENTRE] = _REACH + (carry - volatility**2 / 2) * years * density
+    lattice[_DENSITY], lattice[_RATE], lattice[_CARRY] = density, rate, carry
+    # Last, since threads that find it unsolved all write these same figures.
+    lattice[_VOLATILITY], lattice[_QUARTER] = volatility, quarter
 
 
-@kernel
-def premium_at(
-    premiums: Floats, log_moneyness: float, volatility: float, years: float, carry: float
-) -> float:
+@inlined
+def premium_at(lattice: Floats, log_moneyness: float) -> float:
     """The premium where ln(escrowed spot / strike) is `log_moneyness`."""
-    gap = volatility * math.sqrt(3 * years / _STEPS)
-    place = _REACH + (log_moneyness + (carry - volatility**2 / 2) * years) / gap
+    place = lattice[_CENTRE] + log_moneyness * lattice[_DENSITY]
     if place < 1 or place > NODES - 2:
         edge, inward = (1, 1) if place < 1 else (NODES - 2, -1)
+        gap = 1 / lattice[_DENSITY]
         reach = math.expm1((place - edge) * gap) / math.expm1(inward * gap)
-        return max(premiums[edge] + reach * (premiums[edge + inward] - premiums[edge]), 0.0)
+        return max(lattice[edge] + reach * (lattice[edge + inward] - lattice[edge]), 0.0)
     node = min(int(place), NODES - 3)
     a, b, c, d = cubic_weights(place - node)
-    return max(
-        a * premiums[node - 1]
-        + b * premiums[node]
-        + c * premiums[node + 1]
-        + d * premiums[node + 2],
-        0.0,
+    premium = (
+        a * lattice[node - 1] + b * lattice[node] + c * lattice[node + 1] + d * lattice[node + 2]
     )
+    return max(premium, 0.0)

@@ -8,12 +8,13 @@ from ..arrays import Floats
 from ..compiled import kernel
 from .boundary import put_premium
 from .formulas import BACHELIER, BINARY, european
-from .lattice import NODES, dividend_premiums, escrow, premium_at
+from .lattice import LATTICE_SIZE, escrow, premium_at, solve_lattice
 from .terms import Records
 
 # An American Bachelier option borrows its premium from a lognormal one, moved so far from zero
 # that its spread is only this, where the two models agree.
 SHIFTED_SPREAD = 0.01
+GREEK_LATTICES = 3
 LOWEST_SPOT = 1e-6  # as a share of the spot: dividends cannot take a price through zero
 
 
@@ -51,18 +52,15 @@ def _premiums(
     volatility: float,
     tables: Floats,
     dividends: Floats,
+    lattice: Floats,
 ) -> tuple[float, float, float]:
     """The early-exercise premium at spot − step, spot and spot + step."""
     net, cash = _escrowed(spot, terms, dividends)
     table = terms.tables[int(series.sign > 0)]
     if not terms.american or (table < 0 and cash == 0):
         return 0.0, 0.0, 0.0
-    lattice = np.empty(NODES if cash else 0)
     if cash:
-        dividend_premiums(
-            lattice, series.sign, series.strike, volatility,
-            terms.start, terms.years, terms.rate, terms.carry, dividends,
-        )  # fmt: skip
+        solve_lattice(lattice, series, terms, volatility, dividends)
     interest, income = terms.rate * terms.years, (terms.rate - terms.carry) * terms.years
     spread, shift = volatility * math.sqrt(terms.years), 0.0
     if series.model == BACHELIER:
@@ -72,9 +70,7 @@ def _premiums(
         moved = net + side * step
         price, strike = max(moved + shift, 1e-12), series.strike + shift
         if cash:
-            premium = premium_at(
-                lattice, math.log(price / strike), volatility, terms.years, terms.carry
-            )
+            premium = premium_at(lattice, math.log(price / strike))
         elif series.sign < 0:
             premium = put_premium(tables[table], price, strike, interest, income, spread)
         else:
@@ -95,7 +91,8 @@ def value(
     dividends: Floats,
 ) -> float:
     net, _ = _escrowed(spot, terms, dividends)
-    premium = _premiums(series, terms, spot, 0.0, volatility, tables, dividends)[1]
+    lattice = np.zeros(LATTICE_SIZE if len(dividends) else 0)
+    premium = _premiums(series, terms, spot, 0.0, volatility, tables, dividends, lattice)[1]
     return _european(series, terms, net, volatility)[0] + premium
 
 
@@ -108,10 +105,11 @@ def greeks(
     tables: Floats,
     bumped_tables: Floats,
     dividends: Floats,
+    lattices: Floats,
 ) -> tuple[float, float, float, float, float, float]:
     """Value, and its derivatives in spot (two), volatility, time (a year) and the rate.
 
-    `bumped` is `terms` at a slightly higher rate.
+    `bumped` is `terms` at a slightly higher rate. `lattices` are GREEK_LATTICES of the series' own.
     """
     volatility = series.volatility
     net, cash = _escrowed(spot, terms, dividends)
@@ -126,15 +124,21 @@ def greeks(
         step = min(
             swing * math.sqrt(terms.years) * (0.125 if cash else 0.01), swing / volatility / 4
         )
-        down, premium, up = _premiums(series, terms, spot, step, volatility, tables, dividends)
+        down, premium, up = _premiums(
+            series, terms, spot, step, volatility, tables, dividends, lattices[0]
+        )
         price += premium
         if 0 < price <= series.sign * (spot - series.strike) * (1 + 1e-12):
             return price, series.sign, 0.0, 0.0, 0.0, 0.0
         delta += (up - down) / (2 * step)
         gamma += (up - 2 * premium + down) / step**2
-        wider = _premiums(series, terms, spot, 0.0, volatility * 1.001, tables, dividends)[1]
+        wider = _premiums(
+            series, terms, spot, 0.0, volatility * 1.001, tables, dividends, lattices[1]
+        )[1]
         vega += (wider - premium) / (volatility * 0.001)
-        dearer = _premiums(series, bumped, spot, 0.0, volatility, bumped_tables, dividends)[1]
+        dearer = _premiums(
+            series, bumped, spot, 0.0, volatility, bumped_tables, dividends, lattices[2]
+        )[1]
         rho += (dearer - premium) / (bumped.rate - terms.rate)
     # The pricing equation gives theta from the others.
     theta = terms.rate * (price - cash * delta) - terms.carry * net * delta - swing**2 * gamma / 2

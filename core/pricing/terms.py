@@ -37,9 +37,15 @@ TERMS = np.dtype(
     align=True,
 )
 
-RATE_BUMP = 2e-5  # in rate × years, for an American option's rho
+QUARTER_HOURS = 365 * 96  # in a year. Rates and lattices hold still within one.
+RATE_BUMP = 2e-6  # in rate × years, for an American option's rho
 NO_TABLES = np.empty((0, *TABLE_SHAPE))
 _GRAIN = 1 / 400
+
+
+def whole_quarters(years: Floats) -> Floats:
+    """Rounded up to a quarter hour."""
+    return np.ceil(years * QUARTER_HOURS - 1e-6) / QUARTER_HOURS
 
 
 def _coarsely(value: float) -> float:
@@ -65,7 +71,7 @@ def attach_boundaries(terms: Records, rate_bump: float = 0.0) -> Floats:
             for key in ((interest, income), (income, interest))
         ]
     if rate_bump:
-        bump = rate_bump / np.maximum(terms["years"], 1e-9)
+        bump = rate_bump / np.maximum(whole_quarters(terms["years"]), 1e-9)
         terms["rate"] += bump
         terms["carry"] += bump * terms["funded"]
     return np.array([boundary_table(*key) for key in places]) if places else NO_TABLES

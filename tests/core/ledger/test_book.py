@@ -108,6 +108,8 @@ def test_a_book_survives_a_snapshot(house):
         ({"price": 0}, "cannot be worth 0"),
         ({"symbol": "XYZ230519C00100000", "price": -1}, "negative premium"),
         ({"symbol": "XYZ230519C00100000", "quantity": 2e9}, "past the limit"),
+        ({"quantity": 1e10}, "past the limit"),
+        ({"quantity": 1e9, "price": 1e6}, "past the limit"),
     ],
 )
 def test_bad_trades_are_refused(house, fields, cause):

@@ -118,3 +118,11 @@ def test_collateral_has_a_delta_cost_too():
     house = market().open()
     house.send("collateral", account="A", cash=0, securities=[{"symbol": "AAA", "quantity": 1000}])
     assert house.margin().liquidation_cost == 500
+
+
+def test_a_class_that_does_not_exist_is_warned_of():
+    house = market()
+    house.send("instrument", symbol="AAA", kind="stock", liquidity_class="hgih")
+    margin = house.hold({"AAA": 1000})
+    assert margin.liquidation_cost == 500
+    assert margin.warnings == ["AAA: there is no liquidity class 'hgih'; its default is used"]

@@ -1,0 +1,58 @@
+"""Each vector kernel against its plain scalar twin, scenario by scenario, far past usual inputs."""
+
+import math
+from datetime import timedelta
+
+import numpy as np
+import pytest
+
+from marginwatch.core.pricing.options import value
+from tests.house import NOW, House, fat_tailed, osi
+
+CLASSES = {
+    "european": {"style": "european"},
+    "american": {},
+    "dividends": {},
+    "binary": {"payoff": "binary"},
+    "bachelier": {"style": "european"},
+    "american bachelier": {},
+}
+
+
+@pytest.mark.parametrize("product", CLASSES)
+def test_the_vector_kernels_equal_their_twins(product):
+    random, scenarios = np.random.default_rng(7), fat_tailed("XYZ", deviation=0.06, rows=150)
+    normal = "bachelier" in product
+    for _ in range(40):
+        days, spot = int(random.choice([3, 9, 60, 400, 3000])), 10 ** random.uniform(-1, 3.5)
+        volatility = 10 ** random.uniform(-1.7, 0.5)
+        if product == "dividends":  # the lattice's 192 steps are too few beyond a σ√T of 2
+            volatility = min(volatility, 2 / math.sqrt(days / 365))
+        away = np.clip(random.uniform(-4, 4) * volatility * math.sqrt(days / 365), -3, 3)
+        symbol = osi("XYZ", days, random.choice(["C", "P"]), max(spot * math.exp(away), 0.001))
+        house = House(scenarios, margin={"move_excluded_volatilities": True})
+        if normal:
+            house.send("instrument", symbol="XYZ", kind="future", negative_prices=True)
+        if product == "dividends":
+            ex_dates = [str(NOW.date() + timedelta(day)) for day in (1, 5, 96, 187)]
+            schedule = [{"ex_date": day, "amount": spot / 100} for day in ex_dates]
+            house.send("dividends", symbol="XYZ", dividends=schedule)
+        house.send("option_class", root="XYZ", underlying="XYZ", multiplier=1, **CLASSES[product])
+        house.send("rates", zero_rates={"1y": random.uniform(-0.01, 0.15)})
+        house.price("XYZ", spot, dividend_yield=random.uniform(-0.05, 0.15))
+        house.price(symbol, iv=min(volatility * (spot if normal else 1), 999))
+        assert house.hold({symbol: 1}).unpriced == []
+
+        exposure = house.monitor._risks["A"].exposures["XYZ"]
+        valuation = exposure.valuation
+        leg, series, terms = valuation.legs[0], valuation.series[0], valuation.terms[2][0]
+        spots = spot - leg["paid"] + valuation.swing * np.expm1(scenarios.returns("XYZ"))
+        moved = series["volatility"] * np.exp(scenarios.pivot_moves("XYZ")[leg["pivot"]])
+        market = valuation._horizon_tables, valuation.dividends
+        twin = np.array(
+            [value(series, terms, *node, *market) for node in zip(spots, moved, strict=True)]
+        )
+        error = np.abs(exposure.historical_pnl() - (twin - leg["value"])).max()
+        scale = 1 if product == "binary" else max(np.abs(spots).max(), series["strike"], twin.max())
+        exact = product in ("european", "bachelier")
+        assert error <= scale * (5e-7 if exact else 5e-4), (symbol, spot, volatility)
