@@ -13,7 +13,7 @@ from ...schemas.journal import Manifest, Newer
 from .checkpoints import HOUSE, BooksPart, Checkpoints, HousePart, Index, read_part
 from .fund_keeper import FundPart
 from .journal import Chain, JournalState, partition_of
-from .log import FUND_LOG, JOURNAL, Log
+from .log import FUND_LOG, JOURNAL, Log, Place
 
 log = logging.getLogger(__name__)
 
@@ -33,7 +33,14 @@ class Recovered:
 async def recover(shared: Log, checkpoints: Checkpoints, mine: frozenset[int]) -> Recovered:
     """Raises `Unusable` if the log that it needs is gone."""
     index = await checkpoints.index()
+    # Calls are counted before the journal, which is always written before them.
+    has_called = any((await shared.ends([FUND_LOG, Place("call-events")])).values())
     ends = await shared.ends([JOURNAL, FUND_LOG])
+    if has_called and not ends[JOURNAL]:
+        raise Unusable(
+            f"cannot recover: {shared.name(JOURNAL)} is empty, though this house has run before, "
+            f"and starting again could double its calls. {_ADVICE}"
+        )
     for sequence in index.whole():
         parts = index.parts[sequence]
         house = parts[HOUSE]

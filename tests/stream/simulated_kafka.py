@@ -65,7 +65,7 @@ class Cluster:
         self.counts = defaultdict(lambda: 1, partitions=partitions, snapshots=2)
         self.records = defaultdict(list)  # deleted ones too, for the checker
         self.starts = defaultdict(int)
-        self.readers = set()
+        self.readers = []
         self.on_write = lambda place: None
 
     def place(self, topic, key=None, partition=None):
@@ -151,7 +151,7 @@ class Link:
     @asynccontextmanager
     async def reader(self, offsets, *, urgent=True):
         reader = _Reader(self, offsets)
-        self.cluster.readers.add(reader)
+        self.cluster.readers.append(reader)
         try:
             yield reader
         finally:

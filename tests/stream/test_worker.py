@@ -187,6 +187,17 @@ async def test_it_stops_when_the_log_that_it_needs_is_gone(place):
 
 
 @simulated
+async def test_it_does_not_start_again_from_the_inputs_once_it_has_made_calls():
+    workers = await after_checkpoints(1)
+    workers.cluster.write(Place("call-events"), b"{}")
+    for place in (JOURNAL, FUND_LOG, BLOBS, MANIFESTS):
+        workers.cluster.records[place], workers.cluster.starts[place] = [], 0
+    workers.start()
+    with pytest.raises(Unusable, match="could double its calls"):
+        await workers.settle()
+
+
+@simulated
 async def test_it_stops_when_unread_input_has_expired_unless_told_to_go_on():
     workers = await after_checkpoints()
     workers.send(trade(3, "expired"), trade(3, "kept"))
