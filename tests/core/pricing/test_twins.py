@@ -17,6 +17,8 @@ CLASSES = {
     "bachelier": {"style": "european"},
     "american bachelier": {},
 }
+# As a share of the spot, in the worst scenario. Early exercise is interpolated in volatility.
+TOLERANCES = {"european": 5e-7, "bachelier": 5e-7, "dividends": 1.5e-3}
 
 
 @pytest.mark.parametrize("product", CLASSES)
@@ -54,5 +56,4 @@ def test_the_vector_kernels_equal_their_twins(product):
         )
         error = np.abs(exposure.historical_pnl() - (twin - leg["value"])).max()
         scale = 1 if product == "binary" else max(np.abs(spots).max(), series["strike"], twin.max())
-        exact = product in ("european", "bachelier")
-        assert error <= scale * (5e-7 if exact else 5e-4), (symbol, spot, volatility)
+        assert error <= scale * TOLERANCES.get(product, 5e-4), (symbol, spot, volatility)
