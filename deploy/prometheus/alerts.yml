@@ -9,21 +9,21 @@ groups:
           or sum by (member, reason) (marginwatch_recently_called_dollars{reason!="fund_increase"})
         labels: {severity: critical, team: risk}
         annotations:
-          summary: '{{ or $labels.member "A member" }} is called for ${{ printf "%.0f" $value }} ({{ $labels.reason }})'
+          summary: '{{ or $labels.member "A member" }} is called for ${{ humanize $value | reReplaceAll "G" "bn" }} ({{ $labels.reason }})'
           action: Check the call's figures on call-events, tell the member, and send call_paid when the money arrives.
 
       - alert: CallOverdue
         expr: max by (member, reason) (marginwatch_overdue_dollars)
         labels: {severity: critical, team: risk}
         annotations:
-          summary: '{{ or $labels.member "A member" }} is overdue with ${{ printf "%.0f" $value }} ({{ $labels.reason }})'
+          summary: '{{ or $labels.member "A member" }} is overdue with ${{ humanize $value | reReplaceAll "G" "bn" }} ({{ $labels.reason }})'
           action: Ask the settlement bank. If it was paid, send call_paid. If not, tell the risk committee, since the call no longer counts against the draw.
 
       - alert: FundIncreased
         expr: sum(marginwatch_recently_called_dollars{reason="fund_increase"})
         labels: {severity: critical, team: risk}
         annotations:
-          summary: 'The clearing fund grows by ${{ printf "%.0f" $value }}'
+          summary: 'The clearing fund grows by ${{ humanize $value | reReplaceAll "G" "bn" }}'
           action: Tell the risk committee, and send each member its allocation from the fund_increase event.
 
       - alert: CommitteeNotice
@@ -39,7 +39,7 @@ groups:
           >= on () group_left () max(marginwatch_fund_call_line_dollars)
         labels: {severity: warning, team: risk}
         annotations:
-          summary: '{{ $labels.group }} would draw ${{ printf "%.0f" $value }}, which is at the call line'
+          summary: '{{ $labels.group }} would draw ${{ humanize $value | reReplaceAll "G" "bn" }}, which is at the call line'
           action: Open the group's accounts on the live page to see what drives the draw, and warn its members that calls follow above the base amount.
 
       - alert: DrawNearIncreaseLine
@@ -48,7 +48,7 @@ groups:
           >= on () group_left () 0.95 * max(marginwatch_fund_increase_line_dollars)
         labels: {severity: warning, team: risk}
         annotations:
-          summary: '{{ $labels.group }} would draw ${{ printf "%.0f" $value }} net of calls, near the increase line'
+          summary: '{{ $labels.group }} would draw ${{ humanize $value | reReplaceAll "G" "bn" }} net of calls, near the increase line'
           action: Warn the risk committee that the fund may grow, and try hedges for the group in the what-if.
 
       - alert: NoFund

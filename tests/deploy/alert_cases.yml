@@ -205,3 +205,16 @@ tests:
         eval_time: 22m
         exp_samples: [{value: 1}]
       - {expr: *q19, eval_time: 11m, exp_samples: []}
+
+  - name: "Billions read as money"
+    interval: 1m
+    input_series:
+      - {series: 'marginwatch_recently_called_dollars{reason="fund_increase"}', values: 2.125e9}
+    alert_rule_test:
+      - alertname: FundIncreased
+        eval_time: 0m
+        exp_alerts:
+          - exp_labels: {severity: critical, team: risk}
+            exp_annotations:
+              summary: The clearing fund grows by $2.125bn
+              action: Tell the risk committee, and send each member its allocation from the fund_increase event.
