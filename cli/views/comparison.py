@@ -12,6 +12,14 @@ _PART_HEADERS = {
     "stress_addon": "change in\nadd-on",
     "liquidation_cost": "change in\nliquidation",
 }
+_HISTORY_HEADERS = (
+    "trough",
+    "peak",
+    "peak to\ntrough",
+    "5-day\nrise",
+    "VaR\nexceeded",
+    "margin\nexceeded",
+)
 
 
 def print_comparison(comparisons: Sequence[Comparison], base: str, other: str) -> None:
@@ -32,7 +40,7 @@ def print_comparison(comparisons: Sequence[Comparison], base: str, other: str) -
     if over_history:
         print_table(
             "Procyclicality and coverage",
-            ("account", "", "peak to\ntrough", "5-day\nrise", "VaR\nexceeded", "margin\nexceeded"),
+            ("account", "", *_HISTORY_HEADERS),
             (
                 [one.name if run == "base" else "", run, *_history_cells(figures)]
                 for one in accounts
@@ -61,6 +69,8 @@ def _side_by_side(comparison: Comparison, part: str) -> list[str]:
 def _history_cells(figures: Figures) -> list[str]:
     days = figures["days"] or 1
     return [
+        optional(figures["trough"], ",.0f"),
+        optional(figures["peak"], ",.0f"),
         optional(figures["peak_to_trough"], ".1f"),
         optional(figures["largest_five_day_rise"], "+z.0%"),
         share(figures["var_exceedances"] or 0, days),

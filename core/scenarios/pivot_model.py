@@ -7,7 +7,7 @@ import numpy as np
 
 from ...schemas.config.scenarios import ScenarioSettings
 from ..arrays import Floats
-from .columns import TENOR_DAYS
+from .columns import PIVOTS, TENOR_DAYS
 from .copula import Copula, arranged
 from .garch import assumed_fit, devolatised, fit_moves, two_day_quantiles
 from .moves import Moves, price_moves
@@ -53,7 +53,8 @@ class PivotModel:
         if history is None:
             return None
         moves = history.pivot_moves(self._settings.days)
-        if not all(map(self._suffice, moves.values())):
+        moves = {pivot: daily for pivot, daily in moves.items() if self._suffice(daily)}
+        if not moves.keys() >= set(PIVOTS):
             return None
         # Chains are often taken during the day, so the closes would hide the correlation.
         spot_shocks = devolatised(self._underlying.fit, history.spot_moves())

@@ -54,6 +54,7 @@ def run_over_history(tracks: Sequence[Track]) -> Run:
         figures["days"] = len(track.dates)
         figures["var_exceedances"] = int(track.beyond_var.sum())
         figures["margin_exceedances"] = int(track.beyond_margin.sum())
+        figures["trough"], figures["peak"] = float(track.margin.min()), float(track.margin.max())
         figures["peak_to_trough"] = peak_to_trough(track.margin)
         figures["largest_five_day_rise"] = largest_five_day_rise(track.margin)
         run[track.account] = track.kind, figures

@@ -58,7 +58,7 @@ def test_over_history(marginwatch, folder):
     text = marginwatch("compare", *arguments, cwd=folder).stdout
     assert "Other: the default settings, without scale-factors" in text
     assert re.search(r"SPX long +[\d,]+ +[\d,]+ +-[1-9][\d,]* +-[\d.]+%", text)
-    assert re.search(r"SPX short +base +1\.\d", text)
+    assert re.search(r"SPX short +base +[\d,]+ +[\d,]+ +1\.\d", text)
 
 
 @pytest.mark.parametrize(
