@@ -19,6 +19,7 @@ from ..schemas.codec import encode
 from ..schemas.config import Config
 from ..schemas.fields import Message
 from ..stream.tasks import first_of, stop_requested
+from ..stream.web.access import token_of
 from .views.demo_screen import SIMULATED, call_row, headline, screen, summary
 
 _FRAME_SECONDS = 0.1
@@ -63,6 +64,7 @@ async def show(
 
 def on_a_free_port(config: Config) -> Config:
     """The demo should start even while a worker has the usual port."""
+    token_of(config.http)  # refuses to go beyond 127.0.0.1 without one, before anything is bound
     try:
         socket.create_server((config.http.host, config.http.port)).close()
     except OSError:

@@ -87,7 +87,7 @@ async def _worker(
     """The address of its page, and a function that raises if it has stopped."""
     host, port = config.http.host, config.http.port
     if not port:
-        with socket.create_server((host, 0)) as probe:
+        with socket.create_server(("127.0.0.1", 0)) as probe:
             port = probe.getsockname()[1]
     # Its log goes to a file, since on the terminal it would tear the screen.
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as log:
