@@ -17,6 +17,7 @@ from ..core.history import ChainDay
 from ..schemas.errors import Unusable
 from ..schemas.symbols import OptionSymbol, parse_option
 from .dates import Moment, american_moment, new_york_day, with_offset
+from .frozen_quotes import frozen_quotes
 from .header import expect, read_table
 from .hints import NO_HINTS, Hints
 from .spellings import option_symbol, read_right, read_symbol, symbol_from_name, underlying_of
@@ -136,6 +137,8 @@ def read_chains(table: Table, symbol: str | None = None) -> list[Chain]:
             quotes["price"] = table.numbers("close")
     quotes["iv"] = _fractions(quotes["iv"], table)
     times, spots = _times(table), _spots(table)
+    if "last_trade" in table and "calls" not in table and len(set(times)) == 1:
+        _clear_frozen(table, series, quotes)
     named = table.convert("underlying", lambda cell: cell and underlying_of(read_symbol(cell)))
     groups: dict[tuple[datetime | None, str], dict[OptionSymbol, int]] = defaultdict(dict)
     underlyings = {root: symbol or underlying_of(root) for root in {o.root for o in series}}
@@ -159,6 +162,15 @@ def read_chains(table: Table, symbol: str | None = None) -> list[Chain]:
         own = {name: values[places] for name, values in quotes.items()}
         chains.append(Chain(table.name, underlying, ts, spot, list(group), lines, own))
     return chains
+
+
+def _clear_frozen(table: Table, series: list[OptionSymbol], quotes: dict[str, Floats]) -> None:
+    """They become 0 and 0, as the vendor writes a series with no market."""
+    days = [m and new_york_day(m.at(table.hints.zone)) for m in table.moments("last_trade")]
+    today = max(filter(None, days), default=None)
+    frozen = frozen_quotes(series, quotes["bid"], quotes["ask"], [day == today for day in days])
+    table.left_out(frozen, "old quotes that those of the day's traded series rule out")
+    quotes["bid"][frozen] = quotes["ask"][frozen] = 0.0
 
 
 def _quote_column(table: Table, name: str, column: str | int) -> Floats:

@@ -84,6 +84,29 @@ def test_a_chain_without_a_spot_takes_that_days_close_or_else_parity(save, caplo
     assert mids(market(chain, save("date,close\n2024-03-13,4000\n", "SPX.csv")))["SPX"] == 5020
 
 
+@pytest.mark.parametrize(
+    ("series", "bid", "ask", "kept"),
+    [
+        ("C04900000", 150, 160, True),
+        ("C04900000", 80, 89, False),  # under the 5000 call's bid of 90
+        ("C04900000", 193, 199, False),  # over its ask of 92 by more than the strikes differ
+        ("C05100000", 93, 99, False),
+        ("P05100000", 172, 180, True),
+        ("P05100000", 173, 180, False),
+        ("P04990000", 50, 59, False),
+        ("P04990000", 50, 60, True),
+    ],
+)
+def test_an_untraded_quote_that_a_traded_one_rules_out_is_left_out(
+    save, caplog, series, bid, ask, kept
+):
+    symbol = f"SPXW240419{series}"
+    row = f"{symbol},2023-11-01 15:00:00+00:00,{int(series[1:]) / 1000},1,{bid},{ask},0.5\n"
+    chain = save(YFINANCE.replace("2024-03-01", "2024-03-14") + row)
+    assert (symbol in mids(market(chain))) == kept
+    assert ("line 5: old quotes" in caplog.text) != kept
+
+
 def test_an_adjusted_series_is_not_tied_to_the_plain_spot(save):
     chain = "underlying price,symbol,strike,bid,ask\n80,ACME1240419C00010000,10,1,2\n"
     spot, quote = market(save(chain), as_of="2024-03-14")
