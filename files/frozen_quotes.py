@@ -18,7 +18,7 @@ def frozen_quotes(
     puts, the one further in the money is worth more, by at most the gap between their strikes.
     """
     ladders = defaultdict(list)
-    for at in np.flatnonzero((asks > 0) & (asks >= bids)):
+    for at in np.flatnonzero((asks > 0) & (asks >= bids)).tolist():
         ladders[series[at].root, series[at].expiry, series[at].is_call].append(at)
     depths = np.array([-one.strike if one.is_call else one.strike for one in series])
     traded, frozen = np.array(traded_today), []
