@@ -17,6 +17,7 @@ from ..schemas.reference import Account, ReferenceEvent
 from .dates import new_york_day
 from .hints import NO_HINTS, Hints
 from .holdings import Holdings
+from .implied import as_defaults
 from .inputs import Lines
 from .positions import collateral_events, snapshot_events, snapshots_of, undeclared
 from .quotes import table_prices, warn_of_unquoted
@@ -113,7 +114,7 @@ def _feeds(sources: Sources) -> list[Iterable[_Entry]]:
     feeds: list[Iterable[_Entry]] = [*files, *(chain(head, rest) for head, rest in pipes)]
     declared: list[Message] = [event for event in known if isinstance(event, ReferenceEvent)]
     for book in books:
-        reference = undeclared(book.reference(opening), declared)
+        reference = as_defaults(undeclared(book.reference(opening), declared), book.table)
         declared += reference
         feeds.append(_placed((book.table.name, event) for event in reference))
         timed = _book_feed(book, fills.get(book), declared, opening, start)
@@ -153,7 +154,7 @@ def _book_feed(
         return [
             (table.name, event)
             for ts, rows in snapshots_of(book).items()
-            for event in snapshot_events(book, None, rows, declared, max(ts or opening, opening))
+            for event in snapshot_events(book, None, rows, declared, ts or opening)
         ]
     cash = [(table.name, event) for event in collateral_events(book, book.accounts, opening)]
     return cash + [(table.where(row), trade) for row, trade in trade_events(book, fills, start)]

@@ -6,9 +6,12 @@ from types import SimpleNamespace
 
 import pytest
 
+from marginwatch.core.market.reference import Reference
 from marginwatch.files.events import read_events
 from marginwatch.schemas.codec import decode
 from marginwatch.schemas.errors import Unusable
+from marginwatch.schemas.reference import Member, ReferenceEvent
+from tests.core.fund.fund_log import Log, M
 
 
 def line(kind, clock, /, **fields):
@@ -23,6 +26,14 @@ def tick(clock, price):
 def read(*paths):
     items = read_events([str(path) for path in paths])
     return [decode(item) if isinstance(item, bytes) else item for _, item in items]
+
+
+def reference_after(events):
+    reference = Reference()
+    for event in events:
+        if isinstance(event, ReferenceEvent):
+            reference.apply(event)
+    return reference
 
 
 def tags(events):
@@ -89,8 +100,8 @@ BOOK = "account,symbol,quantity\nA,SPY,10\n"
 def test_positions_hold_from_before_the_first_trade(save):
     fills = save("time,account,symbol,quantity,price\n2024-03-14 10:00,A,SPY,1,5\n", "fills.csv")
     events = read(save(tick("10:00", 5), "ticks.jsonl"), fills, save(BOOK))
-    assert tags(events) == ["member", "account", "price", "trade", "positions"]
-    assert events[4].ts < events[3].ts
+    assert tags(events) == ["account", "price", "trade", "positions"]
+    assert events[3].ts < events[2].ts
 
 
 def test_positions_otherwise_start_with_the_prices(save):
@@ -118,7 +129,7 @@ def test_days_of_chains_are_closed_and_decades_of_history_are_cut(save):
         save("Date,1 Yr\n2024-03-12,4\n2024-03-13,5\n2024-03-18,6\n", "curve.csv"),
     )
     day = ["price"] * 3 + ["day_close"]
-    assert tags(events) == ["member", "account", "positions", "rates", *day, *day]
+    assert tags(events) == ["account", "positions", "rates", *day, *day]
     assert [(e.symbol, e.price) for e in events if getattr(e, "price", None)] == [
         ("ACME", 13),
         ("SPY", 14),
@@ -134,3 +145,49 @@ def test_an_unusable_table_raises_before_any_event(save):
         read_events([str(save(EVENTS, "day.jsonl")), str(save(chain))])
     with pytest.raises(Unusable, match="No such file"):
         read_events(["absent.jsonl"])
+
+
+def test_what_a_table_implies_never_replaces_what_events_stated(save):
+    stated = line("member", "09:00", member="M", group="G", net_capital=9)
+    stated += line("account", "09:00", account="A", member="M", kind="customer")
+    stated += line("option_class", "09:00", root="XYZ", underlying="ABC", multiplier=50)
+    book = "account,member,group,symbol,quantity,multiplier\nA,M,H,XYZ240419C00010000,1,10\n"
+    events = read(save(stated, "house.jsonl"))
+    for order in (events + read(save(book)), read(save(book)) + events):
+        assert reference_after(order).events() == events
+
+
+def test_a_bare_table_does_not_undo_a_fuller_one(save):
+    fuller = read(save("account,kind,symbol,quantity\nA,customer,SPY,1\n"))
+    assert reference_after(fuller + read(save(BOOK))).accounts["A"].kind == "customer"
+
+
+def test_a_member_with_no_net_capital_given_is_unknown_to_the_fund(save):
+    log = Log()
+    book = "account,net_capital,symbol,quantity\nA,,SPY,1\nB,5000000,SPY,1\n"
+    for event in read(save(book)):
+        if isinstance(event, Member):
+            log.apply(event)
+    assert list(log.fund.state.members) == ["B"]
+    results = log.draw("A", 7400 * M)
+    assert (results.reasons, results.increases) == (["unknown_member"], [])
+
+
+def test_a_dated_book_keeps_its_date_so_that_later_trades_still_count(save):
+    book = save("as_of,account,symbol,quantity\n2024-03-13,A,SPY,10\n")
+    for others in ([], [save(tick("10:00", 5), "ticks.jsonl")]):
+        *_, positions = read(book, *others)
+        assert positions.ts.isoformat() == "2024-03-13T16:00:00-04:00"
+
+
+def test_the_fund_takes_the_latest_tables_net_capital_until_an_event_states_one(save):
+    log = Log(start="2024-03-14 08:00")
+
+    def capital_after(clock, dollars):
+        book = save(f"account,net_capital,symbol,quantity\nA,{dollars},SPY,1\n")
+        log.apply(read(book, save(tick(clock, 5), "ticks.jsonl"))[0])
+        return log.fund.state.members["A"].net_capital / 100
+
+    assert [capital_after(f"1{n}:00", dollars) for n, dollars in enumerate([1, 2, 1])] == [1, 2, 1]
+    log.send("member", member="A", net_capital=7)
+    assert capital_after("15:00", 3) == 7
