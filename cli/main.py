@@ -12,6 +12,7 @@ import typer
 
 from ..schemas.errors import Unusable
 from . import commands
+from .many_files import ManyFilesCommand
 
 app = typer.Typer(
     add_completion=False,
@@ -21,7 +22,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for module in pkgutil.iter_modules(commands.__path__):
-    app.command(module.name.replace("_", "-"))(
+    app.command(module.name.replace("_", "-"), cls=ManyFilesCommand)(
         import_module(f"{commands.__name__}.{module.name}").command
     )
 

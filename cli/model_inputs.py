@@ -15,6 +15,7 @@ from ..schemas.errors import Unusable
 
 if TYPE_CHECKING:
     from ..core.history import ChainDay, CurveHistory, History
+    from ..core.scenarios.scenario_set import ScenarioSet
     from ..core.scenarios.sources import Sources
     from ..files.hints import Hints
     from ..schemas.config.scenarios import ScenarioSettings
@@ -56,6 +57,29 @@ class ModelInputs:
         return gather(
             self.histories, settings, implied=self.implied, chains=self.chains, curve=self.curve
         )
+
+    def calibrate(
+        self,
+        settings: "ScenarioSettings",
+        as_of: date | None,
+        seed: int,
+        previous: "ScenarioSet | None" = None,
+    ) -> "ScenarioSet":
+        from ..core.scenarios.calibration import calibrate
+        from .views.progress_bar import progress_bar
+
+        with progress_bar("Fitting") as progress:
+            return calibrate(
+                self.histories,
+                settings,
+                implied=self.implied,
+                chains=self.chains,
+                curve=self.curve,
+                as_of=as_of,
+                seed=seed,
+                previous=previous,
+                progress=progress,
+            )
 
 
 def read_model_inputs(

@@ -10,53 +10,25 @@ from ..core.calendar import new_york_date
 from ..core.margin.monitor import Monitor
 from ..core.scenarios.scenario_set import ScenarioSet
 from ..core.validation.comparison import Run, run_at_one_time, run_over_history
-from ..files.dates import parse_as_of
 from ..files.hints import Hints
-from ..files.market import read_market
-from ..files.positions import read_books
 from ..files.scenario_sets import read_scenario_set
 from ..schemas.config import Config
 from ..schemas.errors import Unusable
 from ..schemas.fields import Message
 from .backtest_inputs import Period, read_backtest_books, run_backtest
 from .model_inputs import ModelInputs
-from .views.progress_bar import progress_bar
 
 Configs = tuple[Config, Config]
-
-
-def read_events(
-    positions: Path, market: Sequence[str], as_of: str | None, hints: Hints
-) -> list[Message]:
-    events = read_market(market, parse_as_of(as_of) if as_of else None, hints)
-    return events + read_books(positions, events[0].ts, hints, declared=events)
 
 
 def calibrated_sets(
     inputs: ModelInputs, ts: datetime, configs: Configs, seed: int
 ) -> list[ScenarioSet]:
     """As of the last close by `ts`."""
-    from ..core.scenarios.calibration import calibrate
-
     as_of = new_york_date((ts - timedelta(hours=16)).timestamp())
-    sets = []
-    for config in configs:
-        if sets and config.scenarios == configs[0].scenarios:
-            return sets * 2
-        with progress_bar("Fitting") as progress:
-            sets.append(
-                calibrate(
-                    inputs.histories,
-                    config.scenarios,
-                    implied=inputs.implied,
-                    chains=inputs.chains,
-                    curve=inputs.curve,
-                    as_of=as_of,
-                    seed=seed,
-                    progress=progress,
-                )
-            )
-    return sets
+    base, other = (config.scenarios for config in configs)
+    scenarios = inputs.calibrate(base, as_of, seed)
+    return [scenarios, scenarios if other == base else inputs.calibrate(other, as_of, seed)]
 
 
 def given_sets(path: Path, other_path: Path | None, configs: Configs) -> list[ScenarioSet]:

@@ -43,22 +43,9 @@ def command(
     earlier = None if previous is None else read_scenario_set(previous)
     inputs = read_model_inputs(histories, implied, rates, parse_hints(mapping))
 
-    from ...core.scenarios.calibration import calibrate  # seconds to import, so after the checks
-    from ..views.progress_bar import progress_bar
     from ..views.scenario_set import flags, headline
 
-    with progress_bar("Fitting") as progress:
-        scenarios = calibrate(
-            inputs.histories,
-            settings,
-            implied=inputs.implied,
-            chains=inputs.chains,
-            curve=inputs.curve,
-            as_of=day,
-            seed=seed,
-            previous=earlier,
-            progress=progress,
-        )
+    scenarios = inputs.calibrate(settings, day, seed, earlier)
     write_scenario_set(scenarios, output)
     logged = {f"{one.symbol}: {doubt}" for one in inputs.histories for doubt in one.warnings}
     notes = [note for note in flags(scenarios) if note not in logged]

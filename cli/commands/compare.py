@@ -9,7 +9,9 @@ from typer import Argument, Option
 
 from ...schemas.errors import Unusable
 from ..backtest_inputs import From, Restrike, To, parse_period
-from ..model_inputs import Implied, Rates, Seed
+from ..many_files import MANY_FILES
+from ..market_inputs import read_book_in_market
+from ..model_inputs import Implied, Rates, Seed, read_model_inputs
 from ..options import ConfigFile, Json, Map
 
 
@@ -38,7 +40,7 @@ def command(
     ] = None,
     market: Annotated[
         list[str] | None,
-        Option("--market", metavar="FILE", help="Compare at the time of these files. Repeat it."),
+        Option("--market", metavar=MANY_FILES, help="Compare at the time of these files."),
     ] = None,
     scenarios: Annotated[
         Path | None, Option("--scenarios", metavar="SET", help="With --market: the set to use.")
@@ -73,7 +75,6 @@ def command(
 
     from ...files.config import load_config
     from ...files.hints import parse_hints
-    from ..model_inputs import read_model_inputs
 
     if not (without or against or against_scenarios):
         raise Unusable("say how the other run differs: --without, --against or --against-scenarios")
@@ -102,7 +103,7 @@ def command(
         other = comparison.without(other, switch)
     configs = (base, other)
     if market and positions:
-        events = parallel_runs.read_events(positions, market, as_of, hints)
+        events = read_book_in_market(positions, market, as_of, hints)
         if inputs:
             sets = parallel_runs.calibrated_sets(inputs, events[0].ts, configs, seed)
         else:

@@ -7,6 +7,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from ..many_files import MANY_FILES
+from ..market_inputs import read_book_in_market
 from ..options import ConfigFile, Json, Map, Scenarios
 
 log = logging.getLogger(__name__)
@@ -20,12 +22,11 @@ def command(
         list[str],
         Option(
             "--market",
-            metavar="FILE...",
+            metavar=MANY_FILES,
             help="Option chains, price history, a Treasury curve or JSON Lines of events.",
         ),
     ],
     scenarios: Scenarios,
-    more_market: Annotated[list[str] | None, Argument(hidden=True, metavar="")] = None,
     as_of: Annotated[
         str | None,
         Option("--as-of", metavar="TIME", help="Value at this time, not that of the market files."),
@@ -36,18 +37,13 @@ def command(
 ) -> None:
     """Margin for the accounts in a file, and what it is made of."""
     from ...files.config import load_config
-    from ...files.dates import parse_as_of
     from ...files.hints import parse_hints
-    from ...files.market import read_market
-    from ...files.positions import read_books
     from ...files.scenario_sets import read_scenario_set
     from ...schemas.codec import encode
 
     settings, hints = load_config(config), parse_hints(mapping)
     scenario_set = read_scenario_set(scenarios, settings.scenarios.default_name)
-    moment = parse_as_of(as_of) if as_of else None
-    events = read_market([*market, *(more_market or ())], moment, hints)
-    events += read_books(positions, events[0].ts, hints, declared=events)
+    events = read_book_in_market(positions, market, as_of, hints)
 
     from ...core.margin.monitor import Monitor
     from ..views.margin import print_explanation

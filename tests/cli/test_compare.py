@@ -71,3 +71,18 @@ def test_over_history(marginwatch, folder):
 )
 def test_bad_usage(marginwatch, folder, arguments, message):
     assert message in marginwatch(*AT_ONE_TIME, *arguments, cwd=folder, status=2).stderr
+
+
+def test_one_market_flag_takes_several_files_and_no_other_flag_does(marginwatch, folder):
+    tick, quote = (folder / "market.jsonl").read_text().splitlines()
+    (folder / "tick.jsonl").write_text(tick)
+    (folder / "quote.jsonl").write_text(quote)
+    rest = ("--scenarios", SAMPLE, "--without", "liquidation-cost", "--json")
+    whole = marginwatch(*AT_ONE_TIME, *rest, cwd=folder).stdout
+    for arguments in (
+        ("book.csv", "--market", "tick.jsonl", "quote.jsonl"),
+        ("--market=tick.jsonl", "book.csv", "quote.jsonl"),
+    ):
+        assert marginwatch("compare", *arguments, *rest, cwd=folder).stdout == whole
+    stray = marginwatch(*AT_ONE_TIME, "--history", "SPX.csv", "NDX.csv", status=2, cwd=folder)
+    assert "NDX.csv" in stray.stderr

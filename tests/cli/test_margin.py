@@ -97,3 +97,7 @@ def test_grids_measure_the_spread_in_volatility(marginwatch, tmp_path):
     (tmp_path / "VIX.csv").write_text("Date,Close\n2023-04-06,18\n2023-04-10,19\n")
     calm = marginwatch("grids", tmp_path / "chain.csv", "--vix", tmp_path / "VIX.csv", status=2)
     assert "below 30" in calm.stderr
+
+
+def test_the_usage_line_names_only_the_positions(marginwatch):
+    assert marginwatch("margin", "--help").stdout.splitlines()[0].rstrip("}").endswith("POSITIONS")
