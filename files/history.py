@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 
 _SPLIT_RATIOS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50])
 _SPLIT_TOLERANCE = 0.04  # the stock's own move on the day
-_NEVER_SPLIT = re.compile(r"V[IX].*|VVIX|RVX|OVX|GVZ|.*=[FX]|/.*")
+_NEVER_SPLIT = re.compile(r"V[IX].*|VVIX|RVX|OVX|GVZ|.*:(1M|3M|6M|1Y)|.*=[FX]|/.*")
 _NOT_A_SYMBOL = {"value", "level", "index"}
 
 

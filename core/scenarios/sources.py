@@ -77,7 +77,7 @@ def _volatility_indices(
             if days in tenors:
                 raise Unusable(
                     f"{name} has two volatility indices of {days} days; say which is which, "
-                    f"as in --implied {name}=VIX3M=FILE"
+                    f"as in --implied {name}:3m=FILE"
                 )
             if (
                 wrong := np.flatnonzero((index.closes <= 0) | (index.closes > _HIGHEST_INDEX))

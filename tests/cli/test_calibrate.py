@@ -72,3 +72,18 @@ def test_an_unknown_index_needs_its_underlying(folder):
 def test_bad_usage(marginwatch, folder, arguments, message):
     assert message in marginwatch("calibrate", *arguments.split(), cwd=folder, status=2).stderr
     assert not (folder / "set").exists()
+
+
+def test_the_advice_for_two_indices_of_one_tenor_works(marginwatch, folder):
+    first = ("calibrate", "SPX.csv", "-o", "set", "--implied", "SPX=VIX.csv", "--implied")
+    refusal = marginwatch(*first, "SPX=implied_series.csv", status=2, cwd=folder).stderr
+    advice = refusal.split()[-1].replace("FILE", "implied_series.csv")
+    marginwatch(*first, advice, cwd=folder)
+    assert read_scenario_set(folder / "set").record.factors["SPX"].pivot_source == "VIX, SPX:3M"
+
+
+def test_a_jump_in_volatility_is_not_taken_for_a_split(tmp_path, caplog):
+    path = tmp_path / "levels.csv"
+    path.write_text("date,close\n2018-02-02,17\n2018-02-05,34\n")
+    read_model_inputs([], [f"ABC:3m={path}"], None, NO_HINTS)
+    assert "split" not in caplog.text
