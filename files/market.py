@@ -4,7 +4,7 @@ import logging
 import math
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import UTC, date, datetime
 
 import numpy as np
@@ -18,7 +18,7 @@ from ..schemas.errors import Unusable
 from ..schemas.fields import Message
 from ..schemas.ledger import Collateral
 from ..schemas.prices import Price, PriceEvent, Rates
-from ..schemas.reference import OptionClass, ReferenceEvent
+from ..schemas.reference import Dividends, OptionClass, ReferenceEvent, Split
 from ..schemas.symbols import parse_option
 from .accounts import checked
 from .chains import Chain, parity_spot
@@ -33,6 +33,7 @@ from .table import Table
 log = logging.getLogger(__name__)
 
 _UNDATED = datetime.fromtimestamp(0, UTC)
+_RESTATING = Split | OptionClass | Dividends
 
 
 def read_market(
@@ -42,6 +43,7 @@ def read_market(
 
     That time is `as_of`, else the latest chain's, else that of the latest price. An underlying's
     price is its chain's own; else the latest of the other files'; else a broker's mark.
+    Last come splits and the terms that they restate, which keep their own times.
     """
     sources = read_sources(arguments, hints)
     events = [e for lines in sources.lines + sources.arriving for e in decode_lines(lines)]
@@ -49,7 +51,11 @@ def read_market(
     ts = as_of or _valuation_time(sources, events)
     if not 1970 < ts.year < 2100:
         raise Unusable(f"the market files are from {ts.year}; give a time with --as-of")
+    splits = [event for event in events if isinstance(event, Split) and event.ts <= ts]
+    for split in splits:
+        log.warning("%s: only prices since its split of %s count", split.symbol, split.ts.date())
     chains = _current_chains(sources.chains, ts)
+    chains = [chain for chain in chains if not _predates(splits, chain.underlying, chain.ts)]
     spots = {chain.underlying: chain.spot for chain in chains if not math.isnan(chain.spot)}
     dated = _current_events(events, ts) + _curve(sources.curves, ts)
     dated += [
@@ -57,14 +63,17 @@ def read_market(
         for table, series in sources.series
         if series.symbol not in spots and (close := _last_close(table, series, ts))
     ]
+    dated = _since(splits, dated)
     dated.sort(key=lambda event: ts if event.ts == _UNDATED else event.ts)
     quotes = _chain_events(chains, spots, dated, ts)
     _warn_of_age([e for e in dated if not (isinstance(e, Price) and e.symbol in spots)], ts)
     market = _marks(sources.books, ts) + _with_quote_time_spots(dated)
     market += [checked(Price, ts=ts, symbol=symbol, price=spot) for symbol, spot in spots.items()]
+    terms = [event for event in market if isinstance(event, _RESTATING)]
+    market = [event for event in market if not isinstance(event, _RESTATING)]
     if not market and not quotes:
         raise Unusable(f"the market files hold no price at or before {ts:%Y-%m-%d %H:%M}")
-    return sorted((replace(event, ts=ts) for event in market), key=_rank) + quotes
+    return sorted((replace(event, ts=ts) for event in market), key=_rank) + quotes + terms
 
 
 def _rank(event: Message) -> int:
@@ -127,6 +136,32 @@ def _current_events(events: list[Message], ts: datetime) -> list[Message]:
             kept.append(event)
         seen.add(subject)
     return kept
+
+
+def _predates(splits: list[Split], underlying: str, ts: datetime | None) -> bool:
+    return any(s.symbol == underlying and ts and _UNDATED < ts < s.ts for s in splits)
+
+
+def _since(splits: list[Split], events: list[Message]) -> list[Message]:
+    """Stamped with the valuation time, a price from before a split would pass for one after."""
+    underlying_of = _underlyings(events)
+    return [
+        event
+        for event in events
+        if not (isinstance(event, Price) and _predates(splits, underlying_of(event), event.ts))
+    ]
+
+
+def _underlyings(events: list[Message]) -> Callable[[Price], str]:
+    listed = {event.root: event.underlying for event in events if isinstance(event, OptionClass)}
+
+    def underlying_of(price: Price) -> str:
+        option = parse_option(price.symbol)
+        if option is None:
+            return price.symbol
+        return listed.get(option.root) or default_class(option.root).underlying
+
+    return underlying_of
 
 
 def _curve(curves: list[tuple[str, CurveHistory]], ts: datetime) -> list[Message]:
@@ -194,14 +229,13 @@ def _chain_events(
 
 def _with_quote_time_spots(events: list[Message]) -> list[Message]:
     """Once all times are one, a quote must carry the spot against which it was made."""
-    underlyings = {e.root: e.underlying for e in events if isinstance(e, OptionClass)}
+    underlying_of = _underlyings(events)
     spots: dict[str, float | None] = {}
     stamped = []
     for event in sorted(events, key=lambda e: (e.ts == _UNDATED, e.ts, _rank(e))):
-        if isinstance(event, Price) and (option := parse_option(event.symbol)):
-            underlying = underlyings.get(option.root) or default_class(option.root).underlying
+        if isinstance(event, Price) and parse_option(event.symbol):
             if event.underlying_price is None and event.ts != _UNDATED:
-                event = replace(event, underlying_price=spots.get(underlying))
+                event = replace(event, underlying_price=spots.get(underlying_of(event)))
         elif isinstance(event, Price):
             spots[event.symbol] = event.mid
         stamped.append(event)

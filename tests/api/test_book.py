@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import numpy as np
@@ -91,3 +92,49 @@ def test_bad_input_is_unusable(market, scenarios):
     ]:
         with pytest.raises(api.Unusable, match=cause):
             attempt()
+
+
+def write_events(path, *events):
+    lines = ({"type": kind, "ts": f"2024-03-{day}T15:00:00Z"} | rest for kind, day, rest in events)
+    path.write_text("\n".join(map(json.dumps, lines)))
+    return path
+
+
+@pytest.mark.parametrize(
+    ("held_on", "split_on", "shares"), [(11, 12, 40), (13, 12, 10), (13, 20, 10)]
+)
+def test_a_split_restates_only_a_book_from_before_it(tmp_path, held_on, split_on, shares):
+    (tmp_path / "set.csv").write_text("XYZ\n0.01\n-0.01\n")
+    market = write_events(
+        tmp_path / "market.jsonl",
+        ("split", split_on, {"symbol": "XYZ", "ratio": 4}),
+        ("price", 14, {"symbol": "XYZ", "price": 100}),
+    )
+    book = write_events(
+        tmp_path / "book.jsonl",
+        ("account", 11, {"account": "A", "member": "A", "kind": "firm"}),
+        ("positions", held_on, {"account": "A", "positions": [{"symbol": "XYZ", "quantity": 10}]}),
+    )
+    books = api.load_books(book, api.load_market(market), api.load_scenarios(tmp_path / "set.csv"))
+    assert books["A"].margin().net_asset_value == shares * 100
+
+
+@pytest.mark.parametrize(
+    "before",
+    [
+        "date,symbol,price\n2024-03-13,XYZ,400\n",
+        "date,underlying_price,symbol,strike,bid,ask\n2024-03-13,400,XYZ240419C00400000,400,8,9\n",
+    ],
+)
+def test_a_price_from_before_a_split_is_not_taken_for_one_after_it(tmp_path, caplog, before):
+    (tmp_path / "set.csv").write_text("XYZ\n0.01\n-0.01\n")
+    (tmp_path / "before.csv").write_text(before)
+    events = write_events(
+        tmp_path / "market.jsonl",
+        ("split", 14, {"symbol": "XYZ", "ratio": 4}),
+        ("price", 14, {"symbol": "SPY", "price": 500}),
+    )
+    market = api.load_market(events, tmp_path / "before.csv", as_of="2024-03-14")
+    margin = api.Book({"XYZ": 10}, market, api.load_scenarios(tmp_path / "set.csv")).margin()
+    assert margin.unpriced == ["XYZ"]
+    assert "XYZ: only prices since its split of 2024-03-14 count" in caplog.text
