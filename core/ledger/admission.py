@@ -21,7 +21,7 @@ from ...schemas.ledger import (
 )
 from ...schemas.operations import DayClose
 from ...schemas.prices import Settlement
-from ..calendar import add_business_days, session_moment
+from ..calendar import session_moment
 from ..market.checks import check_level, check_market_event
 from ..market.contracts import Series
 from ..market.market import Market
@@ -29,6 +29,7 @@ from ..market.reference import Reference
 
 _MOST_CONTRACTS, _MOST_SHARES, _MOST_DOLLARS = 1e9, 5e9, 1e12
 _LONGEST_GAP = timedelta(days=14)
+_DAYS_CARRIED = 8  # so that a series booked after its expiry's close settles at a later one
 
 
 def admit(event: LedgerEvent, market: Market) -> LedgerEvent:
@@ -94,10 +95,10 @@ def _stamp_exercise(event: Exercise, market: Market) -> Exercise:
 
 
 def admit_close(event: DayClose, market: Market) -> DayClose:
-    """The close, with a price for every session since the last one. Raises `Unusable`."""
+    """The close, with a price for every recent session. Raises `Unusable`."""
     check_market_event(event, market.reference)
-    since = max(market.last_close or add_business_days(event.date, -3), event.date - _LONGEST_GAP)
-    days = [event.date - timedelta(days=back) for back in range(max((event.date - since).days, 1))]
+    gap = min(event.date - (market.last_close or event.date), _LONGEST_GAP)
+    days = [event.date - timedelta(days=back) for back in range(max(gap.days, _DAYS_CARRIED))]
     given = {(one.symbol, one.date, one.session) for one in event.settlements}
     found = [
         Settlement(
@@ -105,7 +106,7 @@ def admit_close(event: DayClose, market: Market) -> DayClose:
         )
         for symbol in market.priced()
         for day in days
-        for session in ("am", "pm")
+        for session in market.reference.sessions(symbol)
         if (symbol, day, session) not in given
         and (price := _closing_price(symbol, day, session, event, market)) is not None
     ]

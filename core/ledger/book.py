@@ -23,6 +23,7 @@ from ...schemas.ledger import (
 )
 from ...schemas.operations import DayClose
 from ...schemas.reference import Split
+from ..calendar import new_york_date, session_moment
 from ..market.reference import Reference
 from .holdings import Holdings
 
@@ -32,6 +33,7 @@ Order = tuple[float, int]
 # Among events of one instant. A snapshot includes the trades of its own instant.
 _RANKS = {Split: 0, Trade: 1, TradeCancel: 2, Exercise: 3, Positions: 4, Release: 5, DayClose: 6}
 _START: Order = (0.0, 0)
+_EVENING_SECONDS = 600
 
 
 class BookState(Struct, frozen=True, kw_only=True):
@@ -158,7 +160,7 @@ class Book:
             case Exercise():
                 holdings.exercise(event, reference)
             case Positions():
-                holdings.replace_all(event)
+                holdings.replace_all(event, reference)
             case Release():
                 holdings.release(event)
             case Split():
@@ -191,13 +193,13 @@ class Book:
             )
 
     def _supersede(self, snapshot: Positions) -> bool:
-        """Keeps only the last snapshot between two closes. Says whether this is it."""
+        """Keeps only the last snapshot of a stretch. Says whether this is it."""
         entries = self._journal.items()
         others = [(key, one) for key, one in entries if isinstance(one, Positions | DayClose)]
         closes = [one.ts for _, one in others if isinstance(one, DayClose)]
-        day = sum(close < snapshot.ts for close in closes)
+        stretch = _stretch(snapshot.ts, closes)
         for key, other in others:
-            if isinstance(other, Positions) and sum(close < other.ts for close in closes) == day:
+            if isinstance(other, Positions) and _stretch(other.ts, closes) == stretch:
                 if other.ts > snapshot.ts:
                     return False
                 del self._journal[key]
@@ -274,6 +276,15 @@ class Book:
         book.collateral = state.collateral
         book.loans = {loan.loan_id: loan for loan in state.loans}
         return book
+
+
+def _stretch(ts: datetime, closes: list[datetime]) -> tuple[object, ...]:
+    """A span of time with no expiry or close in it. A close may yet arrive for the evening, so
+    that is cut fine."""
+    time = ts.timestamp()
+    day = new_york_date(time)
+    evening = max((time - session_moment(day, "pm")) // _EVENING_SECONDS, -1)
+    return day, time < session_moment(day, "am"), evening, sum(close < ts for close in closes)
 
 
 def _key(event: Entry) -> tuple[type, object]:

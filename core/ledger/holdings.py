@@ -1,16 +1,19 @@
 """What an account holds at one moment, and what each life event does to it."""
 
+from datetime import date, timedelta
+
 from msgspec import Struct
 from msgspec.structs import replace
 
 from ...schemas.ledger import Exercise, Positions, Release, Trade
 from ...schemas.operations import DayClose
 from ...schemas.reference import Split
-from ..calendar import session_moment
+from ..calendar import new_york_date, session_moment
 from ..market.contracts import EXERCISE_THRESHOLD, Series
 from ..market.reference import Reference
 
 _DUST = 1e-9
+_EXPIRIES_KEPT = timedelta(days=14)
 
 
 class Line(Struct, array_like=True, gc=False):
@@ -45,10 +48,11 @@ class Holdings(Struct, kw_only=True):
     lines: dict[str, Line] = {}
     volume: float = 0.0  # option and futures contracts traded since the last close
     settled: list[tuple[float, float]] = []  # the time of a close, and what it paid the member
+    expired: dict[str, date] = {}  # series that recent closes settled, and when
 
     def copy(self) -> "Holdings":
         lines = {symbol: replace(line) for symbol, line in self.lines.items()}
-        return replace(self, lines=lines, settled=list(self.settled))
+        return replace(self, lines=lines, settled=list(self.settled), expired=dict(self.expired))
 
     def line(self, symbol: str) -> Line:
         line = self.lines.get(symbol)
@@ -80,11 +84,15 @@ class Holdings(Struct, kw_only=True):
         if _is_listed(trade.symbol, reference):
             self.volume += direction * abs(trade.quantity)
 
-    def replace_all(self, snapshot: Positions) -> None:
+    def replace_all(self, snapshot: Positions, reference: Reference) -> None:
         """Positions are restated; the premium of earlier trades is still to be settled."""
-        for line in self.lines.values():
-            line.long = line.short = line.released = 0.0
+        kept = self._out_of_step(snapshot, reference)
+        for symbol, line in self.lines.items():
+            if symbol not in kept:
+                line.long = line.short = line.released = 0.0
         for position in snapshot.positions:
+            if position.symbol in kept:
+                continue
             line = self.line(position.symbol)
             line.long += max(position.quantity, 0.0)
             line.short += max(-position.quantity, 0.0)
@@ -92,6 +100,29 @@ class Holdings(Struct, kw_only=True):
             if position.settlement_price is not None:
                 line.mark = position.settlement_price
         self._sweep()
+
+    def _out_of_step(self, snapshot: Positions, reference: Reference) -> set[str]:
+        """Expired series on which a snapshot is ahead of the close or behind it, and their stocks.
+
+        It may show today's delivery before the close has booked the cash for it, or list a series
+        that a close has settled. Taking either at its word would be wrong by the whole strike.
+        """
+        time, listed = snapshot.ts.timestamp(), {one.symbol for one in snapshot.positions}
+        today, kept = new_york_date(time), set()
+        dropped = (name for name, line in self.lines.items() if line.net and name not in listed)
+        for symbol in [*dropped, *listed & self.expired.keys()]:
+            series = reference.contract(symbol)
+            if not isinstance(series, Series) or time < series.expires:
+                continue
+            if symbol in listed or series.expiry == today:
+                kept.add(symbol)
+                if series.physical and (symbol not in listed or self._is_paying_for(series)):
+                    kept.add(series.underlying)
+        return kept
+
+    def _is_paying_for(self, series: Series) -> bool:
+        line = self.lines.get(series.underlying)
+        return line is not None and line.cost != 0
 
     def release(self, release: Release) -> None:
         self.line(release.symbol).released = release.quantity
@@ -139,6 +170,7 @@ class Holdings(Struct, kw_only=True):
                 if settlement is None:
                     continue
                 del self.lines[symbol]
+                self.expired[symbol] = close.date
                 price = settlement.price
                 if not series.physical:
                     paid += line.net * series.units * series.payoff(price)
@@ -165,6 +197,8 @@ class Holdings(Struct, kw_only=True):
                 line.long, line.short = max(line.net, 0.0), max(-line.net, 0.0)
             line.released = min(line.released, line.long)
         self.volume = 0.0
+        oldest = close.date - _EXPIRIES_KEPT
+        self.expired = {symbol: day for symbol, day in self.expired.items() if day >= oldest}
         self.settled.append((close.ts.timestamp(), paid))
         self._sweep()
 

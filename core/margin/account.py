@@ -281,7 +281,7 @@ class AccountRisk:
             warnings.update(exposure.warnings)
             if exposure.unpriced and valuation.spot is None:
                 warnings.add(f"{valuation.symbol} has no price")
-            elif exposure.unpriced:
+            elif exposure.unpriced and exposure.moves is not None:
                 warnings.add(
                     f"options on {valuation.symbol} have no usable quote to take a volatility "
                     "from, or expired before its first price"

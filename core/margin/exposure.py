@@ -135,7 +135,8 @@ class Exposure:
         self.stored, self.tail = _STRAIGHT, 0.0
         self.moves = None if valuation.spot is None else valuation.moves
         if tally[t.CURVED_COUNT]:
-            self._simulate(curvature, rows, _net(sizes))
+            if not self._simulate(curvature, rows, _net(sizes)):
+                self._give_up()
         elif self.moves and valuation.single_name:
             changes, size = self.moves.change[: self.moves.count], valuation.tail_size
             worst = changes[:size] if tally[t.SLOPE] > 0 else changes[-size:]
@@ -157,9 +158,11 @@ class Exposure:
         if held == _FLAT:
             return
         if spot is None:
-            if held.quantity or held.pledged:
+            # A future's variation needs a price even once it is flat, if it began the day open.
+            carried = valuation.instrument.kind == "future" and held.quantity != held.traded
+            if held.quantity or held.pledged or carried:
                 self.unpriced.append(valuation.symbol)
-            if held.quantity == 0 and not held.traded:
+            if not (held.quantity or carried):
                 tally[t.UNSETTLED] -= multiplier * held.cost
             return
         price = spot + valuation.accrued
@@ -181,21 +184,40 @@ class Exposure:
             if self._span:
                 tally[t.RISK_ARRAY] -= multiplier * held.quantity * scan_moves(valuation)[0]
 
-    def _simulate(self, curvature: Curvature, rows: np.ndarray, quantities: Floats) -> None:
+    def _simulate(self, curvature: Curvature, rows: np.ndarray, quantities: Floats) -> bool:
+        """Says whether the P&L came out as numbers."""
         tally, moves = self.tally, self.valuation.moves
         self.stored = pnl = np.empty(moves.size, np.float32)
         level, slope, size = tally[t.LEVEL], tally[t.SLOPE], self.valuation.tail_size
         if tally[t.LADDER_COUNT] > _FEW_SERIES:
             direct = tally[t.CURVED_COUNT] > tally[t.LADDER_COUNT]
             curved, error = curvature.interpolated(rows, quantities, direct=direct)
+            if not _is_sane(curved):
+                return False
             _finish(pnl, curved, level, slope, moves.change)
             self.tail = quick_shortfall(pnl, moves.count, size)
             # A hedge in another underlying may take out the delta, so judge by what is left too.
             hedged = _hedged_range(pnl, moves.change, moves.count)
             if error <= _TOLERANCE * min(abs(self.tail), hedged):
-                return
-        _finish(pnl, curvature.exact(rows, quantities), level, slope, moves.change)
+                return True
+        curved = curvature.exact(rows, quantities)
+        if not _is_sane(curved):
+            return False
+        _finish(pnl, curved, level, slope, moves.change)
         self.tail = quick_shortfall(pnl, moves.count, size)
+        return True
+
+    def _give_up(self) -> None:
+        """Inputs far beyond any market can overflow a kernel. That must not pass for a figure."""
+        symbol = self.valuation.symbol
+        self.unpriced = self._symbols + [symbol] * (self.outright != _FLAT)
+        self.warnings.append(f"{symbol}: its inputs are beyond what the models can price")
+        self.tally, self.stored, self.moves = np.zeros(t.WIDTH), _STRAIGHT, None
+        self._curvature = None
+
+
+def _is_sane(curved: Floats) -> bool:
+    return bool(np.dot(curved, curved) < 1e50)  # which NaN is not
 
 
 def _net(sizes: Floats) -> Floats:

@@ -15,6 +15,8 @@ from ..pricing.terms import Records
 # How a leg reaches the scenarios.
 UNPRICED, LINEAR, ON_LADDER, DIRECT = 0, 1, 2, 4
 
+UNFIXED = math.inf  # for a fixing: past its expiry, but still at the mercy of the price
+
 LEG = np.dtype(
     [
         ("value", "f8"),  # dollars, as are the Greeks
@@ -145,7 +147,13 @@ def price_legs(
         )
         if now.years <= 0:
             leg.borrowed = False
-            if not math.isnan(fixings[series.expiry]):
+            if fixings[series.expiry] == UNFIXED:
+                _settle(leg, series, context, spot)
+                leg.level = leg.slope = 0.0
+                _look_ahead(leg, series, now, later, context, dividends)
+                leg.delta = series.units * leg.slope * spot / context.swing
+                leg.route, leg.pivot = DIRECT, context.pivot_count
+            elif not math.isnan(fixings[series.expiry]):
                 _settle(leg, series, context, float(fixings[series.expiry]))
             continue
         if math.isnan(series.volatility):

@@ -253,7 +253,7 @@ class Monitor:
             gross = margin.kind == "customer"
             activity[margin.member] += (
                 holdings.open_interest(reference, gross=gross),
-                holdings.volume,
+                max(holdings.volume, 0.0),
             )
         short = np.flatnonzero(shortfalls >= 0.005)
         return GroupClose(

@@ -124,7 +124,7 @@ def reprice(
             _add_intrinsic(total, weight, gain, leg.side * swing * terms.basis, spots[0])
             continue
         move, factor = volatilities[leg.pivot, 0], volatilities[leg.pivot, 1]
-        spread = max(series.volatility * math.sqrt(terms.years), _NO_SPREAD)
+        spread = series.volatility * math.sqrt(terms.years) if terms.years else _NO_SPREAD
         table = terms.tables[int(series.sign > 0)]
         base, strike, exercise_spread = spot, series.strike, spread
         if series.model == BACHELIER:

@@ -8,7 +8,7 @@ import numpy as np
 from ...schemas.config.span import Commodity, SpanSettings
 from ..arrays import Floats, Indices
 from ..compiled import kernel
-from ..pricing.formulas import BACHELIER
+from ..pricing.formulas import BACHELIER, BINARY
 from ..pricing.options import LOWEST_SPOT, value
 from ..pricing.terms import Records
 from . import tally as t
@@ -68,7 +68,10 @@ def _losses(
             continue
         for scan in range(len(price_moves)):
             gain = series.units * leg.slope * price_moves[scan] / swing
-            if leg.route != LINEAR:
+            if leg.route != LINEAR and all_terms[series.expiry].years <= 0:
+                payoff = max(series.sign * (spot + price_moves[scan] - series.strike), 0.0)
+                gain = series.units * payoff - leg.value if series.model != BINARY else 0.0
+            elif leg.route != LINEAR:
                 price, point = spot + price_moves[scan], normal_point
                 if series.model != BACHELIER:
                     price, point = max(price, spot * LOWEST_SPOT), 1.0

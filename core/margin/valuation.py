@@ -7,6 +7,7 @@ import numpy as np
 
 from ...schemas.config import Config
 from ...schemas.config.liquidation import DEFAULT_CLASSES
+from ...schemas.fields import Session
 from ..arrays import Floats, Indices
 from ..calendar import YEAR, horizon, new_york_date, session_moment
 from ..market.contracts import Series, multiplier_of
@@ -17,7 +18,7 @@ from ..pricing.terms import RATE_BUMP, TERMS, attach_boundaries
 from ..pricing.treasury import cash_flows
 from .cores import Cores
 from .factors import Factors
-from .legs import CONTEXT, LEG, price_legs
+from .legs import CONTEXT, LEG, UNFIXED, price_legs
 from .moves import Moves
 from .repricing import lattice_count, reprice
 from .tails import tail_size
@@ -125,7 +126,8 @@ class Valuation:
         if instrument.kind == "future":
             self.mark = market.mark(self.symbol)
             expiry = instrument.expiry
-            if expiry and self.as_of >= session_moment(expiry, instrument.settlement) and tick:
+            expired = expiry and self.as_of >= session_moment(expiry, instrument.settlement)
+            if expiry and expired and tick and self._is_fixed(expiry, instrument.settlement):
                 self.spot = market.fixing(self.symbol, expiry, instrument.settlement)
                 self.live = False
         self.stale = bool(tick and self.live and self.as_of - tick.time > settings.stale_seconds)
@@ -138,6 +140,12 @@ class Valuation:
             self.swing = max(abs(self.spot), settings.price_move_floor)
         else:
             self.swing = self.spot
+
+    def _is_fixed(self, expiry: date, session: Session) -> bool:
+        """The clock alone fixes nothing: a silent feed or a misdated event must not end a risk."""
+        tick, moment = self._market.spot(self.symbol), session_moment(expiry, session)
+        ticked = tick is not None and tick.time >= moment - self.config.margin.stale_seconds
+        return ticked or self._market.is_settled(self.symbol, expiry, session)
 
     def _value_treasury(self, today: date) -> None:
         """At its quoted clean price, or else off the curve. Its spot is the clean price."""
@@ -213,7 +221,9 @@ class Valuation:
         for row in np.flatnonzero(moments <= self.as_of).tolist():
             series = self.surface.listed[expiries[row].rows[0]]
             fixing = self._market.fixing(self.symbol, series.expiry, series.session)
-            self._fixings[row] = np.nan if fixing is None else fixing
+            if fixing is not None:
+                fixed = self._is_fixed(series.expiry, series.session)
+                self._fixings[row] = fixing if fixed else UNFIXED
         self._without_parity = np.isnan(parity) & (moments > self.as_of)
 
         margin, liquidation, moves = self.config.margin, self.config.liquidation, self.moves
@@ -225,7 +235,8 @@ class Valuation:
             margin.move_excluded_volatilities or not excluded, margin.move_excluded_volatilities,
         )  # fmt: skip
         self._context = np.array([context], CONTEXT)
-        ladder = moves.ladder
+        # Made here, on one thread, before accounts on several ask for it.
+        ladder, self._ranges = moves.ladder, moves.ranges
         self._narrowest = ladder.narrowest if ladder else np.full(moves.pivot_count + 1, math.inf)
 
     def reprice(
@@ -237,7 +248,7 @@ class Valuation:
         nodes = moves.ladder if on_ladder and moves.ladder else moves
         reprice(
             totals, rows, quantities, routes, self.legs, self.series, self.terms[2], self.spot,
-            self.swing, nodes.spots, nodes.volatilities, moves.ranges, self._horizon_tables,
+            self.swing, nodes.spots, nodes.volatilities, self._ranges, self._horizon_tables,
             self.dividends, self._lattices,
         )  # fmt: skip
 

@@ -1,19 +1,16 @@
 """What the market refuses, beyond what a message's own types rule out."""
 
-from datetime import timedelta
-
 from ...schemas.errors import Unusable
 from ...schemas.operations import DayClose
 from ...schemas.prices import Price, PriceEvent, Rates, Settlement
 from ...schemas.reference import Instrument, ReferenceEvent
-from ..calendar import new_york_date
 from ..pricing.formulas import BACHELIER
 from .contracts import Series
 from .reference import Reference
 
 MarketEvent = ReferenceEvent | PriceEvent | DayClose
 
-_HIGHEST_VOLATILITY = 20.0
+_HIGHEST_VOLATILITY = 10.0
 _LOWEST_PRICE = 1e-8
 
 
@@ -28,8 +25,8 @@ def check_market_event(event: MarketEvent, reference: Reference) -> None:
     elif isinstance(event, Settlement):
         check_level(event.price, reference.instrument(event.symbol))
     elif isinstance(event, DayClose):
-        if event.date > new_york_date(event.ts.timestamp()) + timedelta(days=1):
-            raise Unusable(f"the close of {event.date} is stamped days before it")
+        if event.date > event.ts.date():
+            raise Unusable(f"the close of {event.date} is stamped before that day")
         for settlement in event.settlements:
             check_market_event(settlement, reference)
     elif not isinstance(event, Rates):

@@ -1,5 +1,6 @@
 """From an OSI symbol and its class to the terms of a contract."""
 
+import re
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
 
@@ -35,6 +36,16 @@ _INDEX_ROOTS: dict[str, tuple[str, Session]] = {
     "OEX": ("OEX", "pm"),
     "XEO": ("OEX", "pm"),
 }
+_FUTURES_ROOTS = {
+    "ES": "SPX",
+    "MES": "SPX",
+    "NQ": "NDX",
+    "MNQ": "NDX",
+    "RTY": "RUT",
+    "YM": "DJI",
+    "VX": "VIX",
+}
+_INDEX_FUTURE = re.compile(rf"/?({'|'.join(_FUTURES_ROOTS)})(?:[FGHJKMNQUVXZ]\d{{1,2}})?")
 # Until then a monthly series was dated the Saturday after its last Friday.
 _LAST_SATURDAY_EXPIRY = date(2015, 2, 1)
 
@@ -66,6 +77,16 @@ class Series:
 def default_instrument(symbol: str) -> Instrument:
     kind = "index" if symbol in INDICES else "etf" if symbol in FOLLOWS else "stock"
     return Instrument(ts=LONG_AGO, symbol=symbol, kind=kind)
+
+
+def what_it_follows(instrument: Instrument) -> str | None:
+    """As listed, or else as its symbol tells: SPY and a future ESZ3 follow SPX."""
+    future = _INDEX_FUTURE.fullmatch(instrument.symbol) if instrument.kind == "future" else None
+    return (
+        instrument.underlying
+        or (future and _FUTURES_ROOTS[future[1]])
+        or FOLLOWS.get(instrument.symbol)
+    )
 
 
 def multiplier_of(instrument: Instrument) -> float:

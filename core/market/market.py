@@ -94,23 +94,30 @@ class Market:
             if known is None or time >= known.time:
                 self._yields[underlying] = Tick(time, event.dividend_yield)
                 if known is None or known.price != event.dividend_yield:
-                    self._recarry(underlying)
+                    self._recarry(*_with_minis(underlying))
 
     def _tick(self, symbol: str, tick: Tick) -> None:
-        if symbol not in self._tapes:
+        newest = True
+        if symbol in self._tapes:
+            newest = self._tapes[symbol].add(tick)
+        else:
             self._tapes[symbol] = Tape(tick)
-        elif not self._tapes[symbol].add(tick):
-            return
-        minis = [mini for mini, (parent, _) in MINI_INDICES.items() if parent == symbol]
-        for underlying in (symbol, *minis):
+        for underlying in _with_minis(symbol):
             self.moved.add(underlying)
-            waiting = self._unanchored.pop(underlying, ())
-            for quote in waiting:
-                if self._quotes[underlying].get(quote.event.symbol) is quote:
-                    before = quote.spot
-                    self._anchor(underlying, quote)
-                    if quote.spot != before:
-                        self._publish(underlying, quote)
+            quotes, latest = self._quotes.get(underlying, {}), self._quoted.get(underlying)
+            if newest:
+                waiting = self._unanchored.pop(underlying, ())
+                affected = [one for one in waiting if quotes.get(one.event.symbol) is one]
+            elif latest and latest.time >= tick.time:
+                end = self._tapes[symbol].next_time(tick.time)
+                affected = [one for one in quotes.values() if tick.time <= one.time < end]
+            else:
+                affected = []
+            for quote in affected:
+                before, quote.spot = quote.spot, math.nan
+                self._anchor(underlying, quote)
+                if quote.spot != before:
+                    self._publish(underlying, quote)
 
     def _quote(self, event: Price, spot: float = math.nan) -> None:
         underlying, time = self.reference.underlying_of(event.symbol), event.ts.timestamp()
@@ -131,7 +138,7 @@ class Market:
             quote.spot = stated
             return
         tape, scale = self._tape(underlying)
-        undecided = tape is None or quote.time >= tape.last.time
+        undecided = tape is None or quote.time > tape.last.time
         if tape and (undecided or math.isnan(quote.spot)):
             quote.spot = scale * tape.price_at(quote.time)
         if undecided:
@@ -157,7 +164,7 @@ class Market:
         known = self._settlements.get(key)
         if known is None or (not event.provisional, event.ts) >= (not known.provisional, known.ts):
             self._settlements[key] = event
-            self.moved.add(event.symbol)
+            self.moved.update(_with_minis(event.symbol))
 
     def _close(self, event: DayClose) -> None:
         for settlement in event.settlements:
@@ -244,6 +251,10 @@ class Market:
         """The price that settles a session's expiries: the official one, or else the tape's."""
         if settlement := self._settlements.get((symbol, on, session)):
             return settlement.price
+        parent, share = MINI_INDICES.get(symbol, (symbol, 1.0))
+        official = self._settlements.get((parent, on, session))
+        if official and not official.provisional:
+            return share * official.price
         tape, scale = self._tape(symbol)
         if tape is None:
             spot = self.spot(symbol)
@@ -252,7 +263,8 @@ class Market:
         return None if price is None else scale * price
 
     def is_settled(self, symbol: str, on: date, session: Session) -> bool:
-        return (symbol, on, session) in self._settlements
+        parent = MINI_INDICES.get(symbol, (symbol,))[0]
+        return any((one, on, session) in self._settlements for one in (symbol, parent))
 
     def mark(self, future: str) -> float | None:
         """Where a future's variation starts: its last settlement, or else its first price."""
@@ -324,3 +336,8 @@ class Market:
         for event, spot in state.quotes:
             market._quote(event, math.nan if spot is None else spot)
         return market
+
+
+def _with_minis(symbol: str) -> list[str]:
+    """An index's ticks, yield and settlements are also those of its fractions."""
+    return [symbol, *(mini for mini, (parent, _) in MINI_INDICES.items() if parent == symbol)]

@@ -5,6 +5,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from ...schemas.errors import Unusable
+from ...schemas.fields import Session
 from ...schemas.reference import (
     Account,
     Dividends,
@@ -16,8 +17,15 @@ from ...schemas.reference import (
 )
 from ...schemas.symbols import OptionSymbol, parse_option
 from ..calendar import new_york_date
-from ..underlyings import FOLLOWS, INDICES
-from .contracts import Series, default_class, default_instrument, multiplier_of, series_of
+from ..underlyings import INDICES
+from .contracts import (
+    Series,
+    default_class,
+    default_instrument,
+    multiplier_of,
+    series_of,
+    what_it_follows,
+)
 
 
 class Reference:
@@ -46,7 +54,7 @@ class Reference:
                     self._redefine(event.root)
             case Instrument():
                 if _keep_latest(self._instruments, event.symbol, event):
-                    self._redefine(event.symbol, event.underlying)
+                    self._redefine(event.symbol, what_it_follows(event))
             case Dividends():
                 if _keep_latest(self.dividends, event.symbol, event):
                     self._redefine(event.symbol)
@@ -112,6 +120,12 @@ class Reference:
     def treasuries(self) -> list[str]:
         return [symbol for symbol, one in self._instruments.items() if one.kind == "treasury"]
 
+    def sessions(self, underlying: str) -> tuple[Session, ...]:
+        """When anything on an underlying can settle."""
+        on_it = (one for one in self._classes.values() if one.underlying == underlying)
+        is_am = underlying in INDICES or self.instrument(underlying).kind in ("index", "future")
+        return ("am", "pm") if is_am or any(one.settlement == "am" for one in on_it) else ("pm",)
+
     def contract(self, symbol: str) -> Series | Instrument:
         contract = self._contracts.get(symbol)
         if contract is None:
@@ -132,7 +146,7 @@ class Reference:
     def lineage(self, symbol: str) -> list[str]:
         """A symbol, then what it follows, and so on: ESH8, SPX. The last is its fundamental."""
         line = [symbol]
-        while parent := self.instrument(line[-1]).underlying or FOLLOWS.get(line[-1]):
+        while parent := what_it_follows(self.instrument(line[-1])):
             if parent in line:
                 break
             line.append(parent)
@@ -166,7 +180,7 @@ class Reference:
         if underlying.symbol == "VIX":
             # A VIX option settles with the VIX future of its date, so that future is its forward.
             for future in self._instruments.values():
-                if future.underlying == "VIX" and future.expiry == option.expiry:
+                if what_it_follows(future) == "VIX" and future.expiry == option.expiry:
                     multiplier = listed.multiplier or 100.0
                     listed = replace(listed, multiplier=multiplier, delivery="cash")
                     underlying = self.instrument(future.symbol)

@@ -33,10 +33,12 @@ class Tape:
         self.add(first)
 
     def add(self, tick: Tick) -> bool:
-        """Says whether it is the newest tick. An older one is only remembered."""
+        """Says whether it is the newest tick. An older one only takes its place in the past."""
         newest = tick.time >= self.last.time
         if newest:
             self.last = tick
+        elif tick.time < self.first.time:
+            self.first = tick
         self._recent.insert(bisect_right(self._recent, tick.time, key=_time), tick)
         if len(self._recent) > 2 * _RECENT_TICKS:
             del self._recent[:_RECENT_TICKS]
@@ -67,6 +69,10 @@ class Tape:
         if place:
             return self._recent[place - 1].price
         return min(self.landmarks() + self._recent[:1], key=lambda t: abs(t.time - time)).price
+
+    def next_time(self, time: float) -> float:
+        """When the first tick after `time` was; there must be one."""
+        return self._recent[bisect_right(self._recent, time, key=_time)].time
 
     def fixing(self, on: date, session: Session) -> float | None:
         """The price that a session's expiries would settle at; None before the tape began."""

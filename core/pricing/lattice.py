@@ -17,6 +17,7 @@ from .terms import QUARTER_HOURS, Records
 
 _STEPS = 192
 _REACH = 48  # nodes on each side of the strike: six standard deviations
+_WIDEST = 4.0  # σ√T; the lattice is unstable far beyond, where the premium has levelled off
 NODES = 2 * _REACH + 1
 
 # After its NODES premiums a lattice holds what it was solved for, and how to find a spot in it.
@@ -55,10 +56,11 @@ def solve_lattice(
         return
     start = quarter / QUARTER_HOURS
     years = max(round((terms.start + terms.years) * QUARTER_HOURS) - quarter, 1) / QUARTER_HOURS
+    sigma = min(volatility, _WIDEST / math.sqrt(years))
     step = years / _STEPS
-    ratio = math.exp(volatility * math.sqrt(3 * step))
+    ratio = math.exp(sigma * math.sqrt(3 * step))
     discount = math.exp(-rate * step)
-    shrink = math.exp(-(carry - volatility**2 / 2) * step)
+    shrink = math.exp(-(carry - sigma**2 / 2) * step)
     work = np.empty((5, NODES))
     spots, american, european, american_before, european_before = (
         work[0], work[1], work[2], work[3], work[4],
@@ -80,7 +82,7 @@ def solve_lattice(
     for node in range(NODES):
         lattice[node] = american[node] - european[node]
     density = 1 / math.log(ratio)
-    lattice[_CENTRE] = _REACH + (carry - volatility**2 / 2) * years * density
+    lattice[_CENTRE] = _REACH + (carry - sigma**2 / 2) * years * density
     lattice[_DENSITY], lattice[_RATE], lattice[_CARRY] = density, rate, carry
     # Last, since threads that find it unsolved all write these same figures.
     lattice[_VOLATILITY], lattice[_QUARTER] = volatility, quarter

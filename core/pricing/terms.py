@@ -67,8 +67,9 @@ def attach_boundaries(terms: Records, rate_bump: float = 0.0) -> Floats:
         interest = _coarsely(rate * years) + rate_bump
         income = _coarsely((rate - carry) * years) + (0.0 if funded else rate_bump)
         terms["tables"][row] = [
-            places.setdefault(key, len(places)) if key[0] > 0 else -1
-            for key in ((interest, income), (income, interest))
+            # Exercise can pay if the cash earns, or if holding the underlying costs more than cash.
+            places.setdefault((max(gain, 1e-9), loss), len(places)) if gain > min(loss, 0) else -1
+            for gain, loss in ((interest, income), (income, interest))
         ]
     if rate_bump:
         bump = rate_bump / np.maximum(whole_quarters(terms["years"]), 1e-9)

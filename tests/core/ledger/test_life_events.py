@@ -134,6 +134,58 @@ def test_an_option_on_a_future_becomes_the_future(house):
     assert (house.held(), house.margin().settled) == ({"ES": 2}, 2 * 50 * 40)
 
 
+@pytest.mark.parametrize("shows", ["the shares", "the series", "neither"])
+@pytest.mark.parametrize("clock", ["16:10", "17:30"])
+def test_a_snapshot_around_the_close_books_a_delivery_once(house, shows, clock):
+    house.hold({(call := osi("XYZ", 0, "C", 90)): 10})
+    house.price("XYZ", 100, ts=at(10, "16:00"))
+    if clock > "17:00":
+        house.close(10)
+    if (shows, clock) == ("neither", "17:30"):
+        shows = "the shares"  # after the close, having neither would be a sale
+    positions = {"the shares": {"XYZ": 1000}, "the series": {call: 10}, "neither": {}}[shows]
+    assert house.hold(positions, ts=at(10, clock)).net_asset_value == 10_000
+    house.close(10)
+    assert (house.held(), house.margin().net_asset_value) == ({"XYZ": 1000}, 10_000)
+
+
+def test_a_settled_series_that_is_listed_again_is_not_paid_again(house):
+    house.hold({(put := osi("SPXW", 0, "P", 4050)): -1})
+    house.close(10)
+    assert house.hold({put: -1}, ts=at(10, "18:00")).net_asset_value == 0
+    house.close(11)
+    assert house.margin().settled == 0
+
+
+def test_a_series_booked_after_its_close_settles_at_the_next(house):
+    house.close(10)
+    house.trade(osi("SPXW", 0, "P", 4050), -1, 50, ts=at(10, "15:30"))
+    house.close(11)
+    assert (house.held(), house.margin().settled) == ({}, -5000)
+
+
+def test_an_evening_snapshot_may_overtake_the_close(house):
+    house.hold({"ES": 2})
+    house.price("ES", 4010, ts=at(10, "16:00"))
+    house.hold({"ES": 2}, ts=at(10, "17:30"))
+    house.close(10)
+    assert house.margin().settled == 1000
+
+
+def test_the_clock_alone_does_not_end_an_expiring_series_risk(house):
+    house.price(put := osi("SPXW", 0, "P", 3990), iv=0.2)
+    before = house.hold({put: -10})
+    house.open("B").trade("XYZ", 1, 100, "B", ts=at(11, "15:00"))  # misdated by a day
+    assert house.margin().expected_shortfall == approx(before.expected_shortfall, rel=0.01)
+    house.price("SPX", 3980, ts=at(10, "15:10"))
+    assert (house.margin().net_asset_value, house.margin().greeks.delta) == (-10_000, 3_980_000)
+
+
+def test_tomorrow_cannot_be_closed_today(house):
+    with pytest.raises(Unusable, match="before that day"):
+        house.send("day_close", at(10, "17:00"), date="2023-04-11")
+
+
 def test_a_binary_pays_its_multiplier(house):
     house.send("option_class", root="BSZ", underlying="SPX", payoff="binary")
     house.hold({osi("BSZ", 0, "C", 4000): 3, osi("BSZ", 0, "P", 4000): 5})
@@ -237,6 +289,13 @@ def test_a_cancel_leaves_no_trace(house):
     house.send("trade_cancel", trade_id=house.trade("XYZ", 900, 120), account="A")
     assert house.margin().risk_charge == before.risk_charge
     assert house.margin().net_asset_value == before.net_asset_value
+
+
+def test_cancelling_yesterdays_trade_leaves_no_negative_volume(house):
+    trade = house.trade("ES", 5, 4000)
+    house.close(10)
+    house.send("trade_cancel", at(11, "10:00"), trade_id=trade, account="A")
+    assert house.close(11)[0].members["M"].volume == 0
 
 
 def test_cancelling_a_settled_trade_refunds_it(house):

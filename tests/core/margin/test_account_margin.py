@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from marginwatch.core.margin.valuation import Valuation
 from marginwatch.core.scenarios.scenario_set import LONG_PIVOTS, PIVOTS, ScenarioSet
 from marginwatch.schemas.errors import Unusable
 from tests.house import NO_LIQUIDATION, House, at, fat_tailed, osi, simple_returns
@@ -299,6 +300,20 @@ class TestWhatCannotBePriced:
         assert "NOPRICE has no price" in margin.warnings
         house.price(put, 3.5)
         assert (house.margin().unpriced, house.margin().net_asset_value) == (["NOPRICE"], -500)
+
+    def test_closing_it_still_costs_what_was_paid(self):
+        house = priced(fat_tailed("SPX"))
+        house.hold({"NOPRICE": -10})
+        house.trade("NOPRICE", 10, 50)
+        assert (house.margin().unpriced, house.margin().net_asset_value) == ([], -500)
+
+    def test_an_overflow_is_no_figure(self, monkeypatch):
+        house = priced(fat_tailed("SPX"))
+        house.price(put := osi("SPXW", 30, "P", 100), iv=0.2)
+        monkeypatch.setattr(Valuation, "reprice", lambda _, totals, *a, **k: totals.fill(np.nan))
+        margin = house.hold({put: -1})
+        assert (margin.unpriced, margin.expected_shortfall) == ([put], 0)
+        assert "SPX: its inputs are beyond what the models can price" in margin.warnings
 
     def test_a_name_outside_the_set_gets_the_default_and_a_warning(self):
         house = priced(fat_tailed("SPX"))

@@ -71,7 +71,7 @@ def test_a_long_worth_under_two_dollars_counts_at_its_value():
 
 def test_spy_and_futures_net_with_spx():
     house = market()
-    house.send("instrument", symbol="ESM3", kind="future", underlying="SPX", multiplier=50)
+    house.send("instrument", symbol="ESM3", kind="future", multiplier=50)
     house.price("ESM3", 4000)
     (index, _), (fund, _) = (
         quoted(house, "SPXW", 60, 4000, 4000),

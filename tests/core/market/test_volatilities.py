@@ -33,8 +33,6 @@ def test_a_quote_is_solved_against_the_spot_of_its_own_time():
     put, price = osi("SPXW", 30, "P", 95), Option("P", 95, 29, 97, 0.3).value()
     events = [("SPX", 100, 10), ("SPX", 97, 11), (put, price, 11), ("SPX", 90, 12)]
     for order in permutations(events):
-        if order.index(events[3]) < order.index(events[1]) > order.index(events[2]):
-            continue  # a tick that is late for both the quote and the tape is only remembered
         house = House(fat_tailed("SPX", rows=100))
         for symbol, price, day in order:
             house.price(symbol, price, ts=at(day, "16:00"))
@@ -107,6 +105,39 @@ def test_rates_are_linear_between_tenors_and_flat_beyond(house):
     for days, rate in {30: 0.02, 100: 0.02 + 0.02 * 27 / 73, 200: 0.04}.items():
         house.price(call := osi("SPXW", days, "C", 100), iv=0.2)
         assert worth(house, call) == approx(Option("C", 100, days, 100, 0.2, rate).value())
+
+
+def test_a_later_tick_with_the_same_stamp_does_not_solve_a_quote_again(house):
+    house.price(put := osi("SPXW", 30, "P", 95), Option("P", 95, 30, 100, 0.3).value())
+    house.price("SPX", 80)
+    assert worth(house, put) == approx(Option("P", 95, 30, 80, 0.3).value())
+
+
+def test_an_american_put_has_early_exercise_when_only_parity_knows_the_rate(house):
+    house.price("XYZ", 100, dividend_yield=-0.05)
+    house.price(put := osi("XYZ", 365, "P", 110), iv=0.2)
+    assert worth(house, put) == approx(
+        Option("P", 110, 365, 100, 0.2, 0, -0.05, american=True).value(), rel=5e-4
+    )
+    assert worth(house, osi("XYZ", 365, "P", 160)) == approx(60)
+
+
+def test_a_mini_index_takes_its_parents_yield_and_settlement(house):
+    house.price(call := osi("XSP", 1, "C", 9), iv=0.2)
+    worth(house, call)
+    house.price("SPX", 100, dividend_yield=0.9)
+    assert worth(house, call) == approx(Option("C", 9, 1, 10, 0.2, 0, 0.9).value())
+    house.send("settlement", at(11, "16:30"), symbol="SPX", date="2023-04-11", price=104)
+    assert house.margin(call).net_asset_value == approx(1e6 * 1.4)
+
+
+@pytest.mark.parametrize("volatility", [3, 8, 10])
+def test_a_wild_volatility_on_a_lattice_stays_within_the_spot(house, volatility):
+    house.price("XYZ", 100)
+    house.send("dividends", symbol="XYZ", dividends=[{"ex_date": "2023-09-01", "amount": 1}])
+    house.price(call := osi("XYZ", 730, "C", 100), iv=volatility)
+    assert 90 < worth(house, call) <= 100.1
+    assert house.margin(call).expected_shortfall < 1e6 * 20
 
 
 def test_an_older_price_never_replaces_a_newer(house):
