@@ -38,7 +38,12 @@ def add_business_days(day: date, count: int) -> date:
     return day
 
 
+def new_york_day(moment: datetime) -> date:
+    return moment.astimezone(NEW_YORK).date()
+
+
 def new_york_date(seconds: float) -> date:
+    """The same, from seconds since the epoch."""
     return datetime.fromtimestamp(seconds, NEW_YORK).date()
 
 

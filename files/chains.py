@@ -12,11 +12,11 @@ from pathlib import Path
 import numpy as np
 
 from ..core.arrays import Floats
-from ..core.calendar import NEW_YORK
+from ..core.calendar import NEW_YORK, new_york_day
 from ..core.history import ChainDay
 from ..schemas.errors import Unusable
 from ..schemas.symbols import OptionSymbol, parse_option
-from .dates import Moment, american_moment, new_york_day, with_offset
+from .dates import Moment, american_moment, with_offset
 from .frozen_quotes import frozen_quotes
 from .header import expect, read_table
 from .hints import NO_HINTS, Hints

@@ -63,10 +63,6 @@ def with_offset(moment: datetime) -> datetime:
     return moment.replace(tzinfo=timezone(moment.utcoffset() or timedelta(0)))
 
 
-def new_york_day(ts: datetime) -> date:
-    return ts.astimezone(NEW_YORK).date()
-
-
 def full_year(year: str) -> int:
     return int(year) + (0 if len(year) == 4 else 2000 if int(year) < 69 else 1900)
 

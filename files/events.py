@@ -7,6 +7,7 @@ from datetime import UTC, datetime, timedelta
 from itertools import chain, islice
 from typing import NamedTuple
 
+from ..core.calendar import new_york_day
 from ..schemas import codec
 from ..schemas.errors import Unusable
 from ..schemas.fields import Message
@@ -14,7 +15,6 @@ from ..schemas.ledger import Collateral, Positions, Trade
 from ..schemas.operations import DayClose
 from ..schemas.prices import Price, Rates
 from ..schemas.reference import Account, ReferenceEvent
-from .dates import new_york_day
 from .hints import NO_HINTS, Hints
 from .holdings import Holdings
 from .implied import as_defaults

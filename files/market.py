@@ -10,7 +10,7 @@ from datetime import UTC, date, datetime
 import numpy as np
 from msgspec.structs import replace
 
-from ..core.calendar import NEW_YORK, add_business_days, is_business_day
+from ..core.calendar import NEW_YORK, add_business_days, is_business_day, new_york_day
 from ..core.history import CurveHistory
 from ..core.market.contracts import default_class
 from ..core.underlyings import INDICES
@@ -22,7 +22,6 @@ from ..schemas.reference import Dividends, OptionClass, ReferenceEvent, Split
 from ..schemas.symbols import parse_option
 from .accounts import checked
 from .chains import Chain, parity_spot
-from .dates import new_york_day
 from .hints import NO_HINTS, Hints
 from .history import Series
 from .inputs import decode_lines

@@ -9,13 +9,13 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
+from ..core.calendar import new_york_day
 from ..schemas.errors import Unusable
 from ..schemas.fields import Message
 from ..schemas.ledger import Collateral, LedgerEvent, Position, Positions
 from ..schemas.reference import Account, Instrument, Member, OptionClass, ReferenceEvent
 from ..schemas.symbols import parse_option
 from .accounts import checked
-from .dates import new_york_day
 from .header import expect
 from .hints import NO_HINTS, Hints
 from .holdings import Holding, Holdings

@@ -6,14 +6,14 @@ from bisect import bisect_right
 from collections.abc import Iterator
 from datetime import datetime
 
-from ..core.calendar import is_business_day
+from ..core.calendar import is_business_day, new_york_day
 from ..core.history import CurveHistory
 from ..schemas.fields import Message
 from ..schemas.operations import DayClose
 from ..schemas.prices import Price
 from .accounts import checked
 from .chains import Chain, parity_spot
-from .dates import Moment, new_york_day
+from .dates import Moment
 from .history import Series
 from .quotes import curve_rates, series_prices
 from .table import Table

@@ -109,6 +109,10 @@ class Split(Message, frozen=True, kw_only=True, tag="split"):
 
     def __post_init__(self) -> None:
         spell_canonically(self, "symbol", "new_root")
+        if self.ratio == 1:
+            raise Unusable("a split's `ratio` cannot be 1")
+        if self.new_root and not (self.new_root.isalnum() and len(self.new_root) <= 6):
+            raise Unusable("`new_root` must be up to 6 letters and digits")
 
 
 ReferenceEvent = Member | Account | OptionClass | Instrument | Dividends | Split

@@ -9,8 +9,8 @@ from ...schemas.calls import DailyRecord
 from ...schemas.errors import Unusable
 from ...schemas.operations import DayClose, PastDraws
 from ...schemas.risk import GroupClose
-from ..calendar import is_business_day
-from .days import day_of, month_start
+from ..calendar import is_business_day, new_york_day
+from .days import month_start
 from .money import cents, dollars
 from .state import Activity, Close, Draw, OpenDay, RecordedDay
 from .step import Step
@@ -44,7 +44,7 @@ def note_draw(step: Step, group: str, draw: Draw, is_latest: bool) -> None:
     """A draw from before a close may reach the log after it."""
     for on, day in step.state.open_days.items():
         closed_at = day.closed_at or min(close.ts for close in day.closes.values())
-        if draw.ts > closed_at or day_of(draw.ts) > on:
+        if draw.ts > closed_at or new_york_day(draw.ts) > on:
             continue
         known = day.draws.get(group)
         if is_latest or known is None or (draw.position is None and draw.ts > known.ts):
@@ -96,7 +96,9 @@ def _replaces(loaded: RecordedDay, known: RecordedDay | None) -> bool:
 
 
 def _check_date(kind: str, on: date, ts: datetime) -> None:
-    if on.year <= 1970 or on > day_of(ts) + timedelta(days=1):  # the sender may be a zone ahead
+    if on.year <= 1970 or on > new_york_day(ts) + timedelta(
+        days=1
+    ):  # the sender may be a zone ahead
         raise Unusable(f"{kind}: {on} cannot have closed by {ts.isoformat()}")
     if not is_business_day(on):
         raise Unusable(f"{kind}: {on} is not a business day")
@@ -141,7 +143,7 @@ def _open(step: Step, on: date) -> OpenDay | None:
         name: draw
         for name, group in state.groups.items()
         for draw in group.draws
-        if day_of(draw.ts) <= on
+        if new_york_day(draw.ts) <= on
     }
     # A draw with a ledger position comes from a worker, which will send the group's close too.
     expected = sorted(name for name, draw in draws.items() if draw.position is not None)
@@ -219,7 +221,7 @@ def _activity(day: OpenDay) -> dict[str, Activity]:
 
 
 def _oldest_needed(step: Step) -> date:
-    return month_start(day_of(step.now), -step.settings.lookback_months)
+    return month_start(new_york_day(step.now), -step.settings.lookback_months)
 
 
 def _drop_old(step: Step) -> None:

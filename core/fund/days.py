@@ -3,16 +3,12 @@
 from datetime import UTC, date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
-from ..calendar import NEW_YORK, add_business_days, is_business_day
-
-
-def day_of(moment: datetime) -> date:
-    return moment.astimezone(NEW_YORK).date()
+from ..calendar import NEW_YORK, add_business_days, is_business_day, new_york_day
 
 
 def business_day_of(moment: datetime) -> date:
     """A weekend or holiday belongs to the business day before it."""
-    day = day_of(moment)
+    day = new_york_day(moment)
     return day if is_business_day(day) else add_business_days(day, -1)
 
 

@@ -4,9 +4,9 @@ from datetime import datetime
 from fractions import Fraction
 
 from ...schemas.calls import CommitteeFigures, FundIncrease, IncreaseFigures
-from ..calendar import CHICAGO, add_business_days
+from ..calendar import CHICAGO, add_business_days, new_york_day
 from . import shares
-from .days import business_day_of, day_of, moment_on
+from .days import business_day_of, moment_on
 from .life import follow
 from .members import members_behind
 from .money import Cents, cents, dollars, exactly, in_dollars, nearest, split
@@ -68,7 +68,7 @@ def declare(
     due: datetime | None = None,
 ) -> Call:
     """Enlarges the fund at once; members share the increase as they share the variable part."""
-    settings, today = step.settings, day_of(step.now)
+    settings, today = step.settings, new_york_day(step.now)
     due_day = add_business_days(today, settings.increase_due_days)
     due = due or moment_on(due_day, settings.increase_due_time, CHICAGO)
     activity = size.activity or shares.measure(step.state, today)

@@ -7,9 +7,9 @@ from fractions import Fraction
 from ...schemas.calls import FundResized, SizingFigures
 from ...schemas.errors import Unusable
 from ...schemas.operations import Fund, ResizingCollected
-from ..calendar import add_business_days, is_business_day
+from ..calendar import add_business_days, is_business_day, new_york_day
 from . import draws, life, shares
-from .days import day_of, first_business_day, moment_on, month_start, next_resizing_day
+from .days import first_business_day, moment_on, month_start, next_resizing_day
 from .money import Cents, cents, dollars, in_dollars, nearest, usd
 from .state import FundState, Size
 from .step import Step
@@ -27,12 +27,12 @@ def set_size(step: Step, event: Fund) -> None:
     if (size and ts < size.set_at) or not state.latest_fund.admit(event, ts):
         return
     if size is None:
-        state.size = Size(base, margin, ts, next_resizing_day(day_of(step.now)))
+        state.size = Size(base, margin, ts, next_resizing_day(new_york_day(step.now)))
         state.collectable = True
     else:
         before = size.total
         # Stated on the day of a resizing that is still to come, it takes that one's place.
-        resize_on = max(size.resize_on, next_resizing_day(day_of(ts)))
+        resize_on = max(size.resize_on, next_resizing_day(new_york_day(ts)))
         month_began = first_business_day(resize_on, -1)
         size.increases = [each for each in size.increases if each[0] >= month_began]
         changed = (base, margin, before) != (size.base, size.prudential_margin, size.total)

@@ -7,7 +7,7 @@ from typing import Literal
 from msgspec import Struct, field
 
 from ...schemas.calls import CallReason, CallState, DailyRecord
-from .days import day_of
+from ..calendar import new_york_day
 from .money import Cents
 from .order import Latest
 
@@ -58,8 +58,8 @@ class Group(Struct):
 
     def stand(self, draw: Draw) -> None:
         """Makes `draw` the latest."""
-        day = day_of(draw.ts)
-        earlier = [each for each in self.draws if day_of(each.ts) < day]
+        day = new_york_day(draw.ts)
+        earlier = [each for each in self.draws if new_york_day(each.ts) < day]
         self.draws = [*earlier[1 - _DAYS_KEPT :], draw]
 
 

@@ -8,7 +8,8 @@ from msgspec.structs import replace
 
 from ...schemas.calls import CallEvent, FundIncrease, FundResized, MarginCall, Notice, NoticeReason
 from ...schemas.config.fund import FundSettings
-from .days import business_day_of, day_of
+from ..calendar import new_york_day
+from .days import business_day_of
 from .order import digest
 from .state import Alarm, FundState
 
@@ -25,7 +26,7 @@ class Step:
 
     def publish(self, event: Event) -> Event:
         """Names the event by a digest of its content, so that no id can name two contents."""
-        call_id = f"{_PREFIXES[type(event)]}-{day_of(self.now):%Y%m%d}-{digest(event)}"
+        call_id = f"{_PREFIXES[type(event)]}-{new_york_day(self.now):%Y%m%d}-{digest(event)}"
         while call_id in self.state.calls:  # called, released and called again in one instant
             call_id += "r"
         named = replace(event, call_id=call_id)

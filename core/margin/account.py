@@ -6,7 +6,6 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from ...schemas.errors import Unusable
 from ...schemas.fields import AccountKind
 from ...schemas.risk import Greeks, MarginUpdate
 from ..arrays import Floats
@@ -63,7 +62,7 @@ class AccountRisk:
         self._fresh = True  # the exposures are new, and in none of the sums
         self._deposits = Deposits({}, {}, [])
         self._deposited: object = None
-        self._unlisted: dict[str, str] = {}  # symbols that their class makes no sense of, and why
+        self._faults: dict[str, str] = {}  # series that no model can price, and why
         self._portfolio = Portfolio(valuations.factors.size)
         self._tally = np.zeros(t.WIDTH)
         self._updates = 0
@@ -78,7 +77,7 @@ class AccountRisk:
         symbols = book.changed
         if symbols is None or not self._read:
             self.exposures.clear()
-            self._unlisted.clear()
+            self._faults.clear()
             symbols, self._fresh, self._read = None, True, True
         book.changed = set()
         if symbols is None or book.loans or self._deposited is not book.collateral:
@@ -93,10 +92,11 @@ class AccountRisk:
             self._read_line(symbol, lines.get(symbol))
 
     def _read_line(self, symbol: str, line: Line | None) -> None:
-        try:
-            contract = self.reference.contract(symbol)
-        except Unusable as error:
-            self._unlisted[symbol] = str(error)
+        contract = self.reference.contract(symbol)
+        if isinstance(contract, Series) and contract.fault:
+            self._faults.pop(symbol, None)
+            if line and any(option_sizes(line, contract, self.kind)):
+                self._faults[symbol] = contract.fault
             return
         underlying = contract.underlying if isinstance(contract, Series) else symbol
         exposure = self.exposures.get(underlying)
@@ -242,7 +242,7 @@ class AccountRisk:
         net_asset_value = cents(tally[t.VALUE] + tally[t.UNSETTLED])
         requirement = cents(max(0.0, risk_charge - net_asset_value))
         flagged = self._flagged.values()
-        unpriced = {*self._unlisted, *(symbol for one in flagged for symbol in one.unpriced)}
+        unpriced = {*self._faults, *(symbol for one in flagged for symbol in one.unpriced)}
         collateral = cents(self._collateral(unpriced))
         stale = sorted(one.valuation.symbol for one in flagged if one.valuation.stale)
         closes = self.book.holdings.settled
@@ -275,7 +275,7 @@ class AccountRisk:
         )
 
     def _warnings(self, unpriced: int, stale: list[str], borrowed: int) -> list[str]:
-        warnings = set(self._unlisted.values())
+        warnings = set(self._faults.values())
         for exposure in self._flagged.values():
             valuation = exposure.valuation
             warnings.update(exposure.warnings)

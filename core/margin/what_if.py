@@ -55,6 +55,8 @@ def what_if(question: WhatIf, group: dict[str, Margined], valuations: Valuations
 def _price_now(proposed: ProposedTrade, valuations: Valuations) -> float:
     reference = valuations.market.reference
     contract = reference.contract(proposed.symbol)
+    if isinstance(contract, Series) and contract.fault:
+        raise Unusable(contract.fault)
     valuation = valuations[reference.underlying_of(proposed.symbol)]
     row = valuation.hold(contract) if isinstance(contract, Series) else None
     valuation.refresh(valuations.cores)

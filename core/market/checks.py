@@ -51,6 +51,8 @@ def _check_tick(event: Price, instrument: Instrument) -> None:
 
 
 def _check_quote(event: Price, series: Series) -> None:
+    if series.fault:
+        raise Unusable(series.fault)
     if any(price is not None and price < 0 for price in (event.price, event.bid, event.ask)):
         raise Unusable(f"{event.symbol} cannot have a negative premium")
     if series.model == BACHELIER:

@@ -4,7 +4,6 @@ import re
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
 
-from ...schemas.errors import Unusable
 from ...schemas.fields import Session
 from ...schemas.reference import Instrument, OptionClass
 from ...schemas.symbols import OptionSymbol
@@ -66,6 +65,7 @@ class Series:
     american: bool
     physical: bool
     model: int
+    fault: str | None  # why no model can price it
 
     def payoff(self, price: float) -> float:
         """For one unit, with the underlying at `price`."""
@@ -126,10 +126,11 @@ def series_of(symbol: OptionSymbol, listed: OptionClass, underlying: Instrument)
     strike = symbol.strike
     if units != multiplier or listed.deliverable_cash:
         strike = (strike * multiplier - listed.deliverable_cash) / units
+    fault = None
     if strike <= 0:
-        raise Unusable(f"{symbol}: the cash that it delivers is more than its strike")
-    if binary and underlying.negative_prices:
-        raise Unusable(f"{symbol}: a binary on a price that can be negative is not supported")
+        fault = f"{symbol}: the cash that it delivers is more than its strike"
+    elif binary and underlying.negative_prices:
+        fault = f"{symbol}: a binary on a price that can be negative is not supported"
     expiry = symbol.expiry
     if expiry.weekday() == 5 and expiry < _LAST_SATURDAY_EXPIRY:
         expiry -= timedelta(days=1)
@@ -147,4 +148,5 @@ def series_of(symbol: OptionSymbol, listed: OptionClass, underlying: Instrument)
         physical=not binary
         and (delivery == "physical" if delivery else underlying.kind not in ("index", "currency")),
         model=BINARY if binary else BACHELIER if underlying.negative_prices else BLACK,
+        fault=fault,
     )

@@ -6,7 +6,6 @@ from datetime import date, timedelta
 
 from msgspec.structs import replace
 
-from ...schemas.errors import Unusable
 from ...schemas.fields import Session
 from ...schemas.operations import DayClose
 from ...schemas.prices import Price, Rates, Settlement
@@ -209,15 +208,12 @@ class Market:
                 self._tick(split.symbol, Tick(time, price / ratio))
         for underlying, quote in filed:
             event, spot = quote.event, quote.spot
-            try:
-                for split in splits:
-                    event = self._restated(event, split)
-                    if underlying == split.symbol and event.ts < split.ts:
-                        spot /= split.ratio
-                series = self.reference.contract(event.symbol)
-            except Unusable:
-                continue  # its new class makes no sense of it, which its holders are told
-            if isinstance(series, Series) and series.expires >= self.clock - _KEPT.days * DAY:
+            for split in splits:
+                event = self._restated(event, split)
+                if underlying == split.symbol and event.ts < split.ts:
+                    spot /= split.ratio
+            series, oldest = self.reference.contract(event.symbol), self.clock - _KEPT.days * DAY
+            if isinstance(series, Series) and not series.fault and series.expires >= oldest:
                 self._quote(event, spot if series.underlying == underlying else math.nan)
 
     def _recarry(self, *underlyings: str) -> None:

@@ -307,6 +307,15 @@ class TestWhatCannotBePriced:
         house.trade("NOPRICE", 10, 50)
         assert (house.margin().unpriced, house.margin().net_asset_value) == ([], -500)
 
+    def test_a_series_that_no_model_fits_is_listed_and_still_settles(self):
+        house = priced(fat_tailed("XYZ"))
+        house.price(call := osi("XYZ1", 1, "C", 10), 5)
+        house.hold({call: 1})
+        house.send("option_class", root="XYZ1", underlying="XYZ", deliverable_cash=1500)
+        assert house.margin().unpriced == [call]
+        house.close(11)
+        assert house.margin().net_asset_value == 100 * 100 + 1500 - 1000
+
     def test_an_overflow_is_no_figure(self, monkeypatch):
         house = priced(fat_tailed("SPX"))
         house.price(put := osi("SPXW", 30, "P", 100), iv=0.2)
