@@ -32,6 +32,8 @@ class TimeGuard:
     def __init__(self, settings: GuardSettings, state: GuardState) -> None:
         self._settings, self._state = settings, state
         self._jumps = 0  # refused in a row
+        # On the machine's clock: the first and last of an unbroken run of events stamped about now.
+        self._live_from = self._live_until = -math.inf
 
     def check(self, event: Message, time: float, now: float) -> None:
         """Raises `Unusable` for a stamp that cannot be believed."""
@@ -40,6 +42,19 @@ class TimeGuard:
             raise Unusable(
                 f"`ts` is in the future: more than {settings.max_ahead_days:g} days "
                 "past this machine's clock"
+            )
+        span = settings.live_seconds
+        unbroken = now - self._live_until <= span
+        if abs(time - now) <= span:
+            self._live_from, self._live_until = self._live_from if unbroken else now, now
+        elif (
+            time > now + settings.live_ahead_minutes * 60
+            and unbroken
+            and self._live_until - self._live_from >= span
+        ):
+            raise Unusable(
+                f"`ts` is in the future: the feed is live, and this is more than "
+                f"{settings.live_ahead_minutes:g} minutes past this machine's clock"
             )
         if time <= state.clock + settings.max_jump_days * DAY:
             self._jumps = 0

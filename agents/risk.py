@@ -1,8 +1,10 @@
 """The risk agent: keeps the market and some groups' books, and reports their margins and draws."""
 
 import asyncio
+import threading
 import time
 from collections.abc import AsyncIterator, Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 from msgspec.structs import replace
@@ -17,11 +19,13 @@ from ..schemas.rejected import Rejected, rejection
 from ..schemas.risk import GroupClose, MarginUpdate
 
 _Answer = TypeVar("_Answer")
+_THREAD = ThreadPoolExecutor(1, "marginwatch-risk")  # always the same, with its caches warm
+_STAND_ASIDE_SECONDS = 0.05
 _SLICE_SECONDS = 0.05  # a long sweep gives up its results, and the monitor, about this often
 
 
 class RiskAgent:
-    """Heavy work runs in a thread, one job at a time, so that the event loop never stalls."""
+    """Heavy work runs in a thread, one job at a time, and holds the loop for 50 ms at most."""
 
     def __init__(self, monitor: Monitor, owns: Callable[[str], bool] = lambda group: True) -> None:
         self.monitor = monitor
@@ -41,8 +45,19 @@ class RiskAgent:
 
     async def ask(self, question: Callable[[Monitor], _Answer]) -> _Answer:
         """Runs anything on the monitor, in its turn."""
+        finished = threading.Event()
+
+        def work() -> _Answer:
+            try:
+                return question(self.monitor)
+            finally:
+                finished.set()
+
         async with self._turn:
-            job = asyncio.get_running_loop().run_in_executor(None, question, self.monitor)
+            job = asyncio.get_running_loop().run_in_executor(_THREAD, work)
+            # Small jobs are mostly Python, and take twice as long if the loop fights them for the
+            # GIL. So it stands aside, but only for a moment.
+            finished.wait(_STAND_ASIDE_SECONDS)
             try:
                 return await asyncio.shield(job)
             except asyncio.CancelledError:

@@ -17,6 +17,7 @@ MAX_NESTING = 1024  # the parser's own
 
 _INPUTS = {kind.__struct_config__.tag: kind for kinds in INPUT_TOPICS.values() for kind in kinds}
 _decode_at_once = msgspec.json.Decoder(reduce(or_, _INPUTS.values())).decode
+_IDS = ("trade_id", "exercise_id", "loan_id", "account", "member", "group")  # may be integers
 _NOT_FINITE = re.compile(rb'"(\w{1,40})"\s*:\s*(-?Infinity|NaN)')
 
 
@@ -52,6 +53,7 @@ def validate(fields: Any) -> Message:
         raise Unusable("an event needs a `type`")
     if tag not in _INPUTS:
         raise Unusable(f"unknown event type {tag[:40]!r}")
+    fields = fields | {name: str(fields[name]) for name in _IDS if type(fields.get(name)) is int}
     try:
         return _dated(msgspec.convert(fields, _INPUTS[tag]))
     except (msgspec.ValidationError, Unusable) as error:

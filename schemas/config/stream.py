@@ -45,6 +45,13 @@ class GuardSettings(Section, frozen=True, kw_only=True):
     jump_confirmations: Annotated[
         int, Meta(ge=1, description="After this many such events in a row, the next is believed.")
     ] = 3
+    live_seconds: Annotated[
+        float,
+        _seconds("A feed is live once its stamps have kept to the machine's clock this long.", 1),
+    ] = 60.0
+    live_ahead_minutes: Annotated[
+        float, Meta(gt=0, description="On a live feed, an event further ahead is refused.")
+    ] = 10.0
     max_ahead_days: Annotated[
         float,
         Meta(

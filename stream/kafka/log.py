@@ -18,6 +18,7 @@ log = logging.getLogger(__name__)
 
 _ANSWER_SECONDS = 20
 _CLOSE_SECONDS = 3
+_TOP_UP_MS = 5
 _LASTING = (
     errors.TopicAuthorizationFailedError,
     errors.ClusterAuthorizationFailedError,
@@ -86,8 +87,16 @@ class KafkaReader:
         self._paused: set[Place] = set()
 
     async def read(self, seconds: float) -> dict[Place, Sequence[Record]]:
+        fetch = self._consumer.getmany
         with _translated():
-            fetched = await self._consumer.getmany(timeout_ms=round(seconds * 1000))
+            fetched = await fetch(timeout_ms=0)
+            if seconds and not fetched:
+                fetched = await fetch(timeout_ms=round(seconds * 1000))
+            elif seconds and not any([await self.is_behind(self._places[one]) for one in fetched]):
+                # It was fetched ahead, when the caller began its work. More has come since then,
+                # and would otherwise wait a whole round.
+                for partition, records in (await fetch(timeout_ms=_TOP_UP_MS)).items():
+                    fetched.setdefault(partition, []).extend(records)
         return {self._places[partition]: records for partition, records in fetched.items()}
 
     async def position(self, place: Place) -> int:

@@ -3,8 +3,11 @@
 import msgspec
 import pytest
 
+from marginwatch.agents.intake import IntakeAgent
+from marginwatch.schemas.codec import validate
 from marginwatch.schemas.config import Config
-from tests.stream.small_house import event, last_margins, of_type, opening, replayed, tick
+from marginwatch.schemas.rejected import Rejected
+from tests.stream.small_house import OPEN, event, last_margins, of_type, opening, replayed, tick
 
 DAY = 86_400
 EVERY_EVENT = msgspec.convert({"stream": {"window_ms": 0}}, Config)
@@ -145,6 +148,20 @@ async def test_a_long_gap_is_believed_after_a_clock_tick_or_a_run_of_events():
     assert told == ([5100], [])
     used, reasons = await prices_used(holding("SPX") + later)
     assert used == [5103] and len(reasons) == 3
+
+
+@pytest.mark.parametrize(
+    ("seconds_live", "silence", "refused"), [(90, 1, True), (20, 1, False), (90, 600, False)]
+)
+async def test_only_a_live_feed_cannot_jump_a_day_ahead(seconds_live, silence, refused):
+    elapsed = 0
+    intake = IntakeAgent(Config(), now=lambda: OPEN.timestamp() + elapsed)
+    for elapsed in range(seconds_live):
+        await intake.handle("test", validate(tick(elapsed, "SPX", 5000)))
+    elapsed += silence
+    ((_, outcome),) = await intake.handle("test", validate(tick(DAY, "SPX", 5000)))
+    assert isinstance(outcome, Rejected) == refused
+    assert (intake.guards.clock < OPEN.timestamp() + DAY) == refused
 
 
 async def test_reference_data_may_be_stamped_at_any_time():

@@ -134,6 +134,14 @@ def test_a_refusal_names_its_cause(raw, reason):
         codec.decode(raw if isinstance(raw, bytes) else orjson.dumps(raw))
 
 
+def test_an_integer_id_is_its_digits():
+    sent = trade(0, "17", account="3")
+    assert codec.decode(orjson.dumps(sent | {"trade_id": 17, "account": 3})) == codec.validate(sent)
+    for other in (True, 17.5):
+        with pytest.raises(Unusable, match="trade_id"):
+            codec.validate(sent | {"trade_id": other})
+
+
 def test_a_rejection_gives_back_its_event_unless_it_was_cut():
     raw = orjson.dumps(trade(0, "rejected"))
     assert codec.resent(raw) == raw

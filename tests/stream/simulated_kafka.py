@@ -31,16 +31,11 @@ class SimulatedLoop(asyncio.SelectorEventLoop):
 
     def run_in_executor(self, executor, func, *args):
         future = self.create_future()
-
-        def work():
-            try:
-                result = func(*args)
-            except Exception as error:
-                future.done() or future.set_exception(error)
-            else:
-                future.done() or future.set_result(result)
-
-        self.call_later(0.001, work)
+        try:
+            end, outcome = future.set_result, func(*args)
+        except Exception as error:
+            end, outcome = future.set_exception, error
+        self.call_later(0.001, lambda: future.done() or end(outcome))
         return future
 
 
