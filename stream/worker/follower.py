@@ -17,7 +17,7 @@ from .checkpoints import HOUSE, Checkpoints
 from .frames import FRAME_BYTES
 from .fund_keeper import FundKeeper
 from .journal import Chain, partition_of
-from .log import FUND_LOG, JOURNAL, POSITION_HEADER, Log, Outgoing
+from .log import FUND_LOG, JOURNAL, POSITION_HEADER, Log, Outgoing, repeat_requests
 from .recovery import Recovered
 from .share import Owed, Share, fund_item
 
@@ -138,6 +138,8 @@ class Follower:
         public = [one for one in results if isinstance(one, MarginUpdate | ProjectedDraw)]
         records = [*map(self._addressed, public), *self._fund_records(owed.fund)]
         records += [Outgoing("dead-letters", codec.encode(one)) for one in owed.rejections]
+        # Its last word on an account that has left may have come after the new owner's first.
+        records += repeat_requests(owed.moved_to)
         if not records:
             return
         await self._log.append(records)

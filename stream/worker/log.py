@@ -97,3 +97,8 @@ def header(record: Record, name: str) -> bytes | None:
         if key == name:
             return value
     return None
+
+
+def repeat_requests(partitions: Iterable[int]) -> list[Outgoing]:
+    """Each asks a partition's owner to send its latest margins and draws again."""
+    return [Outgoing(PARTITIONS, b"{}", partition=one) for one in sorted(partitions)]

@@ -14,7 +14,6 @@ from ...schemas.risk import MarginUpdate, ProjectedDraw
 from ..house import Feed
 from .inputs import TOPICS
 from .log import (
-    PARTITIONS,
     POSITION_HEADER,
     SCENARIO_SETS,
     STATUS,
@@ -24,6 +23,7 @@ from .log import (
     Place,
     Record,
     header,
+    repeat_requests,
 )
 
 log = logging.getLogger(__name__)
@@ -94,8 +94,7 @@ class Lookout:
         async with shared.reader(self._offsets, urgent=False) as reader:
             if any(ends[one] for one in places if one.topic == "margin-updates"):
                 # A quiet account's last margin may be far back, so its owner is asked for it.
-                asks = [Outgoing(PARTITIONS, b"{}", partition=one) for one in range(partitions)]
-                await shared.append(asks)
+                await shared.append(repeat_requests(range(partitions)))
             while True:
                 for place, records in (await reader.read(1)).items():
                     self._offsets[place] = records[-1].offset + 1

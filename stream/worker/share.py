@@ -41,6 +41,7 @@ class Owed:
 
     fund: list[FundItem] = field(default_factory=list)
     rejections: list[Rejected] = field(default_factory=list)
+    moved_to: set[int] = field(default_factory=set)  # partitions that accounts have left here for
     events: Counter[str] = field(default_factory=Counter)
 
 
@@ -94,6 +95,8 @@ class Share:
         for move in batch.moves:
             if move.after in mine and not (move.before in mine or move.account in self._incoming):
                 raise AccountArrives(move.account)
+            if move.before in mine and move.after not in mine:
+                owed.moved_to.add(move.after)
         if batch.scenarios is not None:
             self._use(scenario_set_from_bytes(batch.scenarios))
         decoded = self.drafts.take(batch)

@@ -16,7 +16,7 @@ from ...schemas.config import Config
 from ..house import Elsewhere, House, Measurements
 from ..tasks import first_of
 from .frames import frames
-from .log import PARTITIONS, SCENARIO_SETS, Interrupted, Log, Outgoing, Place
+from .log import SCENARIO_SETS, Interrupted, Log, Place, repeat_requests
 from .lookout import Lookout
 from .share import AccountArrives
 from .shift import Shift
@@ -47,7 +47,6 @@ class Worker(House):
         self._name, self._partitions = name, partitions
         self._numbers = count()
         self._mine: frozenset[int] | None = None
-        self._lost: set[int] = set()  # whose new owners must be asked for the last word
         self._reassigned = asyncio.Event()
         self._shift: Shift | None = None
         self._offer: ScenarioSet | None = None
@@ -60,7 +59,6 @@ class Worker(House):
     def assign(self, partitions: Iterable[int]) -> None:
         mine = frozenset(partitions)
         if mine != self._mine:
-            self._lost |= (self._mine or frozenset()) - mine
             self._mine = mine
             self._reassigned.set()
 
@@ -101,10 +99,8 @@ class Worker(House):
 
     async def _work(self, shared: Log) -> None:
         mine, began = self._mine or frozenset(), self._now()
-        # The last shift's writes are over, so whatever the new owners send now is the later.
-        lost = sorted(self._lost - mine)
-        await shared.append([Outgoing(PARTITIONS, b"{}", partition=one) for one in lost])
-        self._lost.difference_update(lost)
+        # The last shift's writes are over, so whatever the other owners send now is the later.
+        await shared.append(repeat_requests(set(range(self._partitions)) - mine))
         name = f"{self._name}.{next(self._numbers)}"
         log.info("recovering partitions %s", sorted(mine))
         shift = await Shift.begin(
