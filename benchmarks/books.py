@@ -61,14 +61,13 @@ def exposures(monitor: Monitor, account: str) -> Iterator[Exposure]:
     return iter(monitor._risks[account].exposures.values())
 
 
-def live_series(exposure: Exposure) -> tuple[np.ndarray, np.ndarray, Floats]:
-    """The unexpired series, their terms, and the quantities. The baselines start from the same
+def held_series(exposure: Exposure) -> tuple[np.ndarray, np.ndarray, Floats]:
+    """The series, their terms, and the quantities. The baselines start from the same
     implied volatilities and forwards, so they time and check the revaluation alone."""
     valuation, sizes = exposure.valuation, exposure._sizes[: exposure.series_count]
     series = valuation.series[exposure._rows[: exposure.series_count]]
     terms = valuation.terms[0][series["expiry"]]
-    live = terms["years"] > 0
-    return series[live], terms[live], (sizes[:, tally.LONG] - sizes[:, tally.SHORT])[live]
+    return series, terms, sizes[:, tally.LONG] - sizes[:, tally.SHORT]
 
 
 def horizon_years(exposure: Exposure) -> float:
@@ -80,7 +79,7 @@ def numpy_baseline(monitor: Monitor, account: str) -> tuple[float, float]:
     """A European account's expected shortfall by full revaluation, and the seconds that took."""
     scenarios, pnl, elapsed = monitor.scenarios, 0.0, 0.0
     for exposure in exposures(monitor, account):
-        series, terms, quantities = live_series(exposure)
+        series, terms, quantities = held_series(exposure)
         book = EuropeanBook(
             quantities * series["units"], series["sign"], series["strike"], series["volatility"],
             terms["years"], terms["rate"], terms["carry"],

@@ -1,4 +1,4 @@
-"""A tick to a finished margin update, for an account short every series of a real chain."""
+"""A tick to a finished margin update, for an account short a real chain's live series."""
 
 import time
 from datetime import date, timedelta
@@ -13,6 +13,7 @@ from marginwatch.files.market import read_market
 from marginwatch.schemas.ledger import Position, Positions
 from marginwatch.schemas.prices import Price
 from marginwatch.schemas.reference import Account, Dividend, Dividends
+from marginwatch.schemas.symbols import parse_option
 
 from . import books
 from .report import Row, duration
@@ -26,8 +27,10 @@ def _tick_seconds(
     files = [books.data(chain), books.data("rates/treasury_par_1990_2024.csv")]
     events = read_market(files, parse_as_of(str(day)))
     ts = events[0].ts
-    quoted = [e.symbol for e in events if isinstance(e, Price) and e.symbol != symbol]
-    positions = [Position(symbol=series, quantity=-1) for series in quoted]
+    quoted = [parse_option(event.symbol) for event in events if isinstance(event, Price)]
+    positions = [
+        Position(symbol=str(one), quantity=-1) for one in quoted if one and one.expiry > day
+    ]
     if dividend:
         quarters = [
             Dividend(ex_date=day + timedelta(1 + 91 * n), amount=dividend) for n in range(10)
@@ -105,7 +108,7 @@ def _american() -> list[Row]:
     spots = spot * np.exp(scenarios.returns("SPX")[sample])
     factors = np.exp(scenarios.pivot_moves("SPX")[:, sample])
     pnl, start = np.zeros(len(sample)), time.perf_counter()
-    held = books.live_series(exposure)
+    held = books.held_series(exposure)
     for series, terms, quantity in zip(*held, strict=True):
         sign, strike, volatility = series["sign"], series["strike"], series["volatility"]
         years, rate, carry = terms["years"], terms["rate"], terms["carry"]

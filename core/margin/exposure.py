@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Singles
-from ..compiled import vector_kernel
+from ..compiled import kernel, vector_kernel
 from ..market.contracts import Series
 from . import tally as t
 from .cores import Cores
@@ -36,10 +36,15 @@ class Outright(NamedTuple):
 _FLAT = Outright()
 
 
-@vector_kernel
-def _finish(pnl: Singles, curved: Floats, level: float, slope: float, change: Floats) -> None:
+@kernel
+def _finish(pnl: Singles, curved: Floats, level: float, slope: float, change: Floats) -> bool:
+    """Says whether every scenario came out as a number."""
+    sane = 0
     for scenario in range(len(pnl)):
-        pnl[scenario] = curved[scenario] + (level + slope * change[scenario])
+        dollars = curved[scenario] + (level + slope * change[scenario])
+        pnl[scenario] = dollars
+        sane += abs(dollars) < 1e25
+    return sane == len(pnl)
 
 
 class Exposure:
@@ -192,18 +197,15 @@ class Exposure:
         if tally[t.LADDER_COUNT] > _FEW_SERIES:
             direct = tally[t.CURVED_COUNT] > tally[t.LADDER_COUNT]
             curved, error = curvature.interpolated(rows, quantities, direct=direct)
-            if not _is_sane(curved):
+            if not _finish(pnl, curved, level, slope, moves.change):
                 return False
-            _finish(pnl, curved, level, slope, moves.change)
             self.tail = quick_shortfall(pnl, moves.count, size)
             # A hedge in another underlying may take out the delta, so judge by what is left too.
             hedged = _hedged_range(pnl, moves.change, moves.count)
             if error <= _TOLERANCE * min(abs(self.tail), hedged):
                 return True
-        curved = curvature.exact(rows, quantities)
-        if not _is_sane(curved):
+        if not _finish(pnl, curvature.exact(rows, quantities), level, slope, moves.change):
             return False
-        _finish(pnl, curved, level, slope, moves.change)
         self.tail = quick_shortfall(pnl, moves.count, size)
         return True
 
@@ -214,10 +216,6 @@ class Exposure:
         self.warnings.append(f"{symbol}: its inputs are beyond what the models can price")
         self.tally, self.stored, self.moves = np.zeros(t.WIDTH), _STRAIGHT, None
         self._curvature = None
-
-
-def _is_sane(curved: Floats) -> bool:
-    return bool(np.dot(curved, curved) < 1e50)  # which NaN is not
 
 
 def _net(sizes: Floats) -> Floats:
