@@ -56,9 +56,9 @@ class AccountRisk:
         self.kind: AccountKind = self.reference.account(book.account).kind
         self.exposures: dict[str, Exposure] = {}
         self.outdated: set[str] = set()  # underlyings
+        self.revalued: set[str] = set()  # those that were outdated last time
         self.pnl = np.zeros(0)  # by scenario, in the set's order
         self.liquidation = (0.0, 0.0)  # its vega and delta costs
-        self._read = False
         self._fresh = True  # the exposures are new, and in none of the sums
         self._deposits = Deposits({}, {}, [])
         self._deposited: object = None
@@ -75,10 +75,10 @@ class AccountRisk:
         book = self.book
         lines = book.holdings.lines
         symbols = book.changed
-        if symbols is None or not self._read:
+        if symbols is None or self._fresh:
             self.exposures.clear()
             self._faults.clear()
-            symbols, self._fresh, self._read = None, True, True
+            symbols, self._fresh = None, True
         book.changed = set()
         if symbols is None or book.loans or self._deposited is not book.collateral:
             self._deposits, self._deposited = (
@@ -124,7 +124,8 @@ class AccountRisk:
         )
 
     def revalue(self) -> MarginUpdate:
-        outdated, self.outdated = self.outdated, set()
+        outdated = self.revalued = self.outdated
+        self.outdated = set()
         changed = [self.exposures[name] for name in sorted(outdated) if name in self.exposures]
         self._updates += len(changed)
         rebuild = self._fresh or 2 * len(changed) >= len(self.exposures)

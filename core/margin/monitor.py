@@ -189,12 +189,11 @@ class Monitor:
         for name in names:
             if name not in self._risks:
                 self._risks[name] = AccountRisk(self.books[name], self._valuations)
-            risk = self._risks[name]
-            risk.read_book()
-            for symbol in risk.outdated:
-                self._holders[symbol].add(name)
         margins = revalue_all([self._risks[name] for name in names], self._valuations)
-        self._margins.update(zip(names, margins, strict=True))
+        for name, margin in zip(names, margins, strict=True):
+            self._margins[name] = margin
+            for symbol in self._risks[name].revalued:
+                self._holders[symbol].add(name)
         self._outdated.difference_update(names)
 
     def _margined(self, group: str) -> dict[str, Margined]:
