@@ -6,6 +6,7 @@ from datetime import datetime
 from ..schemas.calls import FundIncrease, MarginCall, Notice
 from ..schemas.fields import Message
 from ..schemas.risk import MarginUpdate, ProjectedDraw
+from ..stream.house import type_of
 from .day import BASE_AMOUNT, PRUDENTIAL_MARGIN
 
 
@@ -23,7 +24,7 @@ class Board:
         self.counts: Counter[str] = Counter()  # events in and out, by type
 
     def count(self, event: Message) -> None:
-        self.counts[str(event.__struct_config__.tag)] += 1
+        self.counts[type_of(event)] += 1
 
     def observe(self, result: Message) -> None:
         self.count(result)

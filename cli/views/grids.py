@@ -5,6 +5,7 @@ import json
 import numpy as np
 
 from ...core.margin.grid_calibration import Grids
+from ...core.margin.liquidation import vega_grid_of
 from ...schemas.config.liquidation import LiquidationSettings, LiquidityClass
 
 
@@ -12,7 +13,7 @@ def grids_as_toml(
     symbol: str, source: str, grids: Grids, like: LiquidityClass, settings: LiquidationSettings
 ) -> str:
     """A class of the symbol's own. What chains cannot tell is taken from the class `like`."""
-    default = np.array(like.vega_grid or like.vega_scale * np.array(settings.vega_grid))
+    default = vega_grid_of(like, settings)
     missing = np.isnan(grids.vega_grid)
     name, key = json.dumps(symbol.lower()), json.dumps(symbol)
     lines = [f"# Liquidation grids for {symbol}, from {source}.", "[liquidation]"]

@@ -1,8 +1,6 @@
 """What of a book counts for margin: segregation, stock loans and collateral."""
 
-import math
 from collections import defaultdict
-from datetime import datetime
 from typing import NamedTuple
 
 from ...schemas.fields import AccountKind
@@ -40,13 +38,10 @@ def option_sizes(
 
 
 def deposits(book: Book, kind: AccountKind, reference: Reference) -> Deposits:
-    def split_since(symbol: str, moment: datetime) -> float:
-        return math.prod(s.ratio for s in reference.splits if s.symbol == symbol and s.ts > moment)
-
     lent: dict[str, tuple[float, float]] = {}
     for loan in book.loans.values():
         shares, cash = lent.get(loan.symbol, (0.0, 0.0))
-        shares += loan.quantity * split_since(loan.symbol, loan.ts)
+        shares += loan.quantity * reference.split_since(loan.symbol, loan.ts)
         lent[loan.symbol] = shares, cash + loan.cash
     simulated, cut = defaultdict(float), []
     if book.collateral is not None:
@@ -54,7 +49,7 @@ def deposits(book: Book, kind: AccountKind, reference: Reference) -> Deposits:
             if pledge.quantity is None:
                 cut.append(pledge)
                 continue
-            quantity = pledge.quantity * split_since(pledge.symbol, book.collateral.ts)
+            quantity = pledge.quantity * reference.split_since(pledge.symbol, book.collateral.ts)
             can_simulate = reference.instrument(pledge.symbol).kind in _SIMULATED_KINDS
             if can_simulate and pledge.haircut is None and kind != "segregated_futures":
                 simulated[pledge.symbol] += quantity

@@ -13,6 +13,7 @@ from ...schemas.config.liquidation import (
     DEFAULT_CLASSES,
     DEFAULT_SYMBOLS,
     LiquidationSettings,
+    LiquidityClass,
 )
 from ..arrays import Floats
 from ..calendar import new_york_date
@@ -48,6 +49,11 @@ def sub_portfolio(valuation: Valuation) -> str:
     return TREASURIES if valuation.instrument.kind == "treasury" else valuation.lineage[-1]
 
 
+def vega_grid_of(liquidity: LiquidityClass, settings: LiquidationSettings) -> Floats:
+    """A class's own grid, or else its multiple of the base grid."""
+    return np.array(liquidity.vega_grid or liquidity.vega_scale * np.array(settings.vega_grid))
+
+
 def liquidity_of(valuation: Valuation, reference: Reference) -> Liquidity:
     """Step 6: the class is the configured one, else the listed one, else that of its kind."""
     settings, name = valuation.config.liquidation, sub_portfolio(valuation)
@@ -63,7 +69,7 @@ def liquidity_of(valuation: Valuation, reference: Reference) -> Liquidity:
         "energy" if valuation.instrument.energy else None,
     )
     liquidity = classes[next((one for one in candidates if one in classes), settings.default_class)]
-    grid = np.array(liquidity.vega_grid or liquidity.vega_scale * np.array(settings.vega_grid))
+    grid = vega_grid_of(liquidity, settings)
     stated = (settings.vega_notionals.get(name), *(one.vega_notional for one in listed))
     return Liquidity(
         vega_costs=100 * grid.ravel(),  # vega is for one point, a hundredth

@@ -30,14 +30,12 @@ class Market:
         self.clock = 0.0  # the latest event time, in seconds since the epoch
         self.curve = Curve()
         self.last_close: date | None = None
-        self.moved: set[str] = (
-            set()
-        )  # underlyings whose value may have changed; the reader clears it
+        # Underlyings whose value may have changed. The reader clears it.
+        self.moved: set[str] = set()
         self._tapes: dict[str, Tape] = {}
         self._quotes: dict[str, dict[str, Quote]] = defaultdict(dict)  # by underlying, then series
-        self._unanchored: dict[str, list[Quote]] = defaultdict(
-            list
-        )  # a tick may still precede them
+        # Quotes that a tick may still precede.
+        self._unanchored: dict[str, list[Quote]] = defaultdict(list)
         self._quoted: dict[str, Quote] = {}  # each underlying's latest quote
         self._yields: dict[str, Tick] = {}
         self._marks: dict[str, Tick] = {}  # futures' last settlement prices
@@ -275,11 +273,7 @@ class Market:
 
     def _carry(self, symbol: str) -> Carry:
         schedule = self.reference.dividends.get(symbol)
-        split_since = math.prod(
-            split.ratio
-            for split in self.reference.splits
-            if schedule and split.symbol == symbol and split.ts > schedule.ts
-        )
+        split_since = self.reference.split_since(symbol, schedule.ts) if schedule else 1.0
         parent = MINI_INDICES.get(symbol, (symbol,))[0]
         known = self._yields.get(symbol) or self._yields.get(parent)
         instrument = self.reference.instrument(symbol)

@@ -1,5 +1,7 @@
 """Who is who and what is listed: the latest of each reference event."""
 
+import math
+from datetime import datetime
 from typing import Any
 
 from msgspec.structs import replace
@@ -185,6 +187,10 @@ class Reference:
                     listed = replace(listed, multiplier=multiplier, delivery="cash")
                     underlying = self.instrument(future.symbol)
         return series_of(option, listed, underlying)
+
+    def split_since(self, symbol: str, moment: datetime) -> float:
+        """How many of today's shares one share of that moment has become."""
+        return math.prod(s.ratio for s in self.splits if s.symbol == symbol and s.ts > moment)
 
     def restate(self, symbol: str, split: Split) -> tuple[str, float]:
         """What a symbol becomes in a split, and how many of those there are for one."""
