@@ -6,10 +6,10 @@ from datetime import UTC, datetime
 from typing import get_args
 
 from ..core.calendar import DAY
-from ..core.market.contracts import Series
 from ..core.market.market import Market
 from ..core.market.tape import Tick
-from ..core.underlyings import INDICES
+from ..core.products.known_symbols import INDICES
+from ..core.products.option import Series
 from ..schemas.config.stream import GuardSettings
 from ..schemas.errors import Unusable
 from ..schemas.fields import Message

@@ -32,7 +32,7 @@ class RiskAgent:
         self.groups: list[str] = []  # those that it owns, as of the last report
         self._owns = owns
         self._turn = asyncio.Lock()
-        self._roster: int | None = None
+        self._membership_version: int | None = None
         self._slice = 8  # groups
         self._changed_at: float | None = None  # the first change that no sweep has begun on
         self._sweeping_since: float | None = None  # the first change that this sweep reports
@@ -139,8 +139,8 @@ class RiskAgent:
 
     def _list_groups(self) -> None:
         reference = self.monitor.market.reference
-        if self._roster != reference.roster:
-            self._roster = reference.roster
+        if self._membership_version != reference.membership_version:
+            self._membership_version = reference.membership_version
             self.groups = sorted(
                 filter(self._owns, set(map(reference.group_of, reference.accounts)))
             )

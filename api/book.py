@@ -5,9 +5,9 @@ from pathlib import Path
 
 from ..core.margin.monitor import Monitor
 from ..core.scenarios.scenario_set import ScenarioSet
-from ..files.accounts import checked
-from ..files.holdings import implied_class
-from ..files.positions import read_books, undeclared
+from ..files.books.accounts import checked
+from ..files.books.position_rows import implied_class
+from ..files.books.positions import read_books, undeclared
 from ..files.spellings import read_symbol
 from ..schemas.config import Config
 from ..schemas.errors import Unusable

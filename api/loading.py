@@ -7,13 +7,13 @@ from datetime import date, datetime
 from pathlib import Path
 
 from ..core.scenarios.scenario_set import ScenarioSet
-from ..files import config as config_file
-from ..files.accounts import checked
-from ..files.dates import parse_as_of
+from ..files.books.accounts import checked
 from ..files.hints import Hints, parse_hints
-from ..files.market import read_market
+from ..files.market.snapshot import read_market
 from ..files.scenario_sets import read_scenario_set
+from ..files.settings import loading as config_file
 from ..files.spellings import read_symbol
+from ..files.tables.dates import parse_as_of
 from ..schemas.config import Config
 from ..schemas.errors import Unusable
 from ..schemas.fields import Message

@@ -17,7 +17,7 @@ from marginwatch.core.margin.full_revaluation import EuropeanBook, full_revaluat
 from marginwatch.core.margin.monitor import Monitor
 from marginwatch.core.scenarios.calibration import calibrate
 from marginwatch.core.scenarios.scenario_set import ScenarioSet
-from marginwatch.files.history import read_histories
+from marginwatch.files.market.history import read_histories
 from marginwatch.schemas.config import Config
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"

@@ -10,12 +10,12 @@ import numpy as np
 
 from marginwatch.core.margin.factors import Factors
 from marginwatch.core.margin.valuations import Valuations
-from marginwatch.core.market.contracts import Series
 from marginwatch.core.market.market import Market
+from marginwatch.core.products.option import Series
 from marginwatch.core.scenarios.scenario_set import ScenarioSet
-from marginwatch.files.chains import read_chains
-from marginwatch.files.header import read_table
-from marginwatch.files.market import read_market
+from marginwatch.files.market.chains import read_chains
+from marginwatch.files.market.snapshot import read_market
+from marginwatch.files.tables.header import read_table
 from marginwatch.schemas.config import Config
 
 NEAR_THE_MONEY = 0.05  # of the spot

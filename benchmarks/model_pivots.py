@@ -12,8 +12,8 @@ from marginwatch.core.arrays import Floats
 from marginwatch.core.scenarios.calibration import calibrate
 from marginwatch.core.scenarios.chain_pivots import pivot_history
 from marginwatch.core.scenarios.columns import PIVOTS
-from marginwatch.files.chains import read_chain_days
-from marginwatch.files.history import read_histories
+from marginwatch.files.market.chains import read_chain_days
+from marginwatch.files.market.history import read_histories
 from marginwatch.schemas.config.scenarios import ScenarioSettings
 
 

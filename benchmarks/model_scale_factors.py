@@ -9,7 +9,7 @@ from math import sqrt
 
 from marginwatch.core.scenarios.sources import gather
 from marginwatch.core.validation.cycle import daily_sets
-from marginwatch.files.history import read_histories
+from marginwatch.files.market.history import read_histories
 from marginwatch.schemas.config.scenarios import ScenarioSettings
 
 

@@ -15,8 +15,8 @@ from marginwatch.core.scenarios.sources import gather
 from marginwatch.core.scenarios.treasury import zero_yields
 from marginwatch.core.validation.coverage import kupiec_p
 from marginwatch.core.validation.cycle import daily_sets
-from marginwatch.files.history import read_histories
-from marginwatch.files.rates import read_curve_history
+from marginwatch.files.market.history import read_histories
+from marginwatch.files.market.rates import read_curve_history
 from marginwatch.schemas.config.scenarios import ScenarioSettings
 
 YEARS = (2, 10)

@@ -8,8 +8,8 @@ import QuantLib as ql
 from scipy.special import ndtr
 
 from marginwatch.core.margin.monitor import Monitor
-from marginwatch.files.dates import parse_as_of
-from marginwatch.files.market import read_market
+from marginwatch.files.market.snapshot import read_market
+from marginwatch.files.tables.dates import parse_as_of
 from marginwatch.schemas.ledger import Position, Positions
 from marginwatch.schemas.prices import Price
 from marginwatch.schemas.reference import Account, Dividend, Dividends

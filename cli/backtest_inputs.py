@@ -57,7 +57,7 @@ def read_backtest_books(
 ) -> "Books":
     from ..core.validation.books import HeldBooks, UnitBooks
     from ..core.validation.past_market import close_of
-    from ..files.positions import read_books
+    from ..files.books.positions import read_books
 
     if positions is None:
         return UnitBooks(inputs.histories, config.scenarios)

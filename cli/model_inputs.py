@@ -89,9 +89,9 @@ def read_model_inputs(
     hints: "Hints",
 ) -> ModelInputs:
     from ..core.scenarios.treasury import joined
-    from ..files.chains import is_chain, read_chain_days
-    from ..files.history import read_histories
-    from ..files.rates import read_curve_history
+    from ..files.market.chains import is_chain, read_chain_days
+    from ..files.market.history import read_histories
+    from ..files.market.rates import read_curve_history
     from ..files.spellings import split_argument
     from .views.progress_bar import progress_bar
 
@@ -120,7 +120,7 @@ def read_model_inputs(
 
 def parse_date(option: str, text: str | None) -> date | None:
     from ..core.calendar import NEW_YORK
-    from ..files.dates import parse_as_of
+    from ..files.tables.dates import parse_as_of
 
     if text is None:
         return None
@@ -136,8 +136,8 @@ def _volatility_indices(
     label: str | None, path: Path, hints: "Hints"
 ) -> list[tuple[str, "History"]]:
     """Each index in the file with its underlying. The index's name will give its tenor."""
-    from ..core.scenarios.names import VOLATILITY_INDICES
-    from ..files.history import read_histories
+    from ..core.products.known_symbols import VOLATILITY_INDICES
+    from ..files.market.history import read_histories
 
     if label in VOLATILITY_INDICES:
         return [(VOLATILITY_INDICES[label][0], read_histories(f"{label}={path}", hints)[0])]

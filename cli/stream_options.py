@@ -32,7 +32,7 @@ def configured(path: Path | None, port: int | None, window: float | None = None)
     """The settings, with the flags on top."""
     from msgspec.structs import replace
 
-    from ..files.config import load_config
+    from ..files.settings.loading import load_config
 
     config = load_config(path)
     if port is not None:

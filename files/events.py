@@ -15,14 +15,14 @@ from ..schemas.ledger import Collateral, Positions, Trade
 from ..schemas.operations import DayClose
 from ..schemas.prices import Price, Rates
 from ..schemas.reference import Account, ReferenceEvent
+from .books.default_reference import as_defaults
+from .books.position_rows import Holdings
+from .books.positions import collateral_events, snapshot_events, snapshots_of, undeclared
+from .books.trades import Fill, read_fills, trade_events
 from .hints import NO_HINTS, Hints
-from .holdings import Holdings
-from .implied import as_defaults
 from .inputs import Lines
-from .positions import collateral_events, snapshot_events, snapshots_of, undeclared
-from .quotes import table_prices, warn_of_unquoted
-from .sources import Sources, read_sources
-from .ticks import (
+from .market.quotes import table_prices, warn_of_unquoted
+from .market.ticks import (
     chain_feed,
     close_feed,
     curve_feed,
@@ -31,7 +31,7 @@ from .ticks import (
     warn_of_cut,
     within,
 )
-from .trades import Fill, read_fills, trade_events
+from .sources import Sources, read_sources
 
 _EARLIEST = datetime(1971, 1, 2, tzinfo=UTC)  # events are refused before 1971
 # The order of events with one time.

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 from ..core.calendar import NEW_YORK
 from ..schemas.errors import Unusable
-from .columns import FIELDS
+from .tables.columns import FIELDS
 
 _CHOICES = {"dates": ("month-first", "day-first"), "decimal": ("point", "comma")}
 _FORMS = [*_CHOICES, "encoding", "zone", "sheet"]

@@ -17,10 +17,10 @@ import orjson
 from ..schemas import codec
 from ..schemas.errors import Unusable
 from ..schemas.fields import Message
-from .header import parse_table
 from .hints import Hints
-from .table import Table
-from .text import ZIP, decode, open_unpacked, wide_encoding
+from .tables.header import parse_table
+from .tables.table import Table
+from .tables.text import ZIP, decode, open_unpacked, wide_encoding
 
 log = logging.getLogger(__name__)
 

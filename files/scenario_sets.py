@@ -15,7 +15,7 @@ from ..core.scenarios.scenario_set import ScenarioSet
 from ..schemas.config.scenarios import DefaultNameSettings
 from ..schemas.errors import Unusable
 from ..schemas.symbols import canonical
-from .text import decode, open_unpacked
+from .tables.text import decode, open_unpacked
 
 __all__ = [
     "check_writable",

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 
 from ..core.history import CurveHistory
 from ..schemas.errors import Unusable
-from .chains import Chain, files_in, read_chains
 from .hints import Hints
-from .history import Series, read_series
 from .inputs import Lines, read_input
-from .rates import curve_history
+from .market.chains import Chain, files_in, read_chains
+from .market.history import Series, read_series
+from .market.rates import curve_history
 from .spellings import split_argument
-from .table import Table
+from .tables.table import Table
 
 
 @dataclass

@@ -6,10 +6,10 @@ from datetime import date
 from functools import lru_cache
 from pathlib import Path
 
-from ..core.market.contracts import default_class
+from ..core.products.option import default_class
 from ..schemas.errors import Unusable
 from ..schemas.symbols import OptionSymbol, canonical, parse_option
-from .dates import MONTH, full_year, month_number
+from .tables.dates import MONTH, full_year, month_number
 
 _ALIASES = {
     **dict.fromkeys(["GSPC", "INX", "SP500"], "SPX"),

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from xml.parsers import expat
 
 from ..schemas.errors import Unusable
-from .grids import Grid
+from .tables.cells import Grid
 
 log = logging.getLogger(__name__)
 

@@ -4,9 +4,9 @@ import math
 
 from ..schemas.errors import Unusable
 from ..schemas.symbols import parse_option
-from .numbers import MISSING
 from .spellings import described_option, option_symbol, read_right, read_symbol
-from .table import Table
+from .tables.numbers import MISSING
+from .tables.table import Table
 
 
 class Symbols:

@@ -38,9 +38,9 @@ def command(
     """Margin on each past day, against what happened in the next two."""
     import msgspec
 
-    from ...files.config import load_config
     from ...files.hints import parse_hints
     from ...files.scenario_sets import check_writable, write_atomically
+    from ...files.settings.loading import load_config
 
     settings, hints = load_config(config), parse_hints(mapping)
     period = parse_period(first, last, restrike, positions)

@@ -33,9 +33,9 @@ def command(
     config: ConfigFile = None,
 ) -> None:
     """Build a scenario set from daily history."""
-    from ...files.config import load_config
     from ...files.hints import parse_hints
     from ...files.scenario_sets import check_writable, read_scenario_set, write_scenario_set
+    from ...files.settings.loading import load_config
 
     settings = load_config(config).scenarios
     day = parse_date("--as-of", as_of)

@@ -73,8 +73,8 @@ def command(
     """One book under two configurations, at one time or over history."""
     import msgspec
 
-    from ...files.config import load_config
     from ...files.hints import parse_hints
+    from ...files.settings.loading import load_config
 
     if not (without or against or against_scenarios):
         raise Unusable("say how the other run differs: --without, --against or --against-scenarios")

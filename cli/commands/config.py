@@ -14,7 +14,7 @@ def command(
     ] = False,
 ) -> None:
     """Print the settings in force as TOML, each with its description."""
-    from ...files.config import load_config
-    from ...files.config_text import as_markdown, as_toml
+    from ...files.settings.loading import load_config
+    from ...files.settings.writing import as_markdown, as_toml
 
     print(as_markdown() if markdown else as_toml(load_config(config)), end="")

@@ -26,11 +26,11 @@ def command(
     import numpy as np
 
     from ...core.margin.grid_calibration import calibrate_grids
-    from ...core.underlyings import FOLLOWS
-    from ...files.chains import read_chain_days
-    from ...files.config import load_config
+    from ...core.products.known_symbols import FOLLOWS
     from ...files.hints import parse_hints
-    from ...files.history import read_histories
+    from ...files.market.chains import read_chain_days
+    from ...files.market.history import read_histories
+    from ...files.settings.loading import load_config
     from ...schemas.config.liquidation import DEFAULT_CLASSES, DEFAULT_SYMBOLS
     from ...schemas.errors import Unusable
     from ..views.grids import grids_as_toml

@@ -36,9 +36,9 @@ def command(
     config: ConfigFile = None,
 ) -> None:
     """Margin for the accounts in a file, and what it is made of."""
-    from ...files.config import load_config
     from ...files.hints import parse_hints
     from ...files.scenario_sets import read_scenario_set
+    from ...files.settings.loading import load_config
     from ...schemas.codec import encode
 
     settings, hints = load_config(config), parse_hints(mapping)

@@ -25,7 +25,7 @@ def command(
     """Post every call to a webhook, signed with the key in MARGINWATCH_WEBHOOK_SECRET."""
     import asyncio
 
-    from ...files.config import load_config
+    from ...files.settings.loading import load_config
     from ...stream.kafka.connection import Connection
     from ...stream.logs import start_logging
     from ...stream.notifier import Notifier

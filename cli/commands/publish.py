@@ -29,10 +29,10 @@ def command(
     """Send events to their topics, or a new scenario set to the workers."""
     import asyncio
 
-    from ...files.config import load_config
     from ...files.events import read_events
     from ...files.hints import parse_hints
     from ...files.scenario_sets import read_scenario_set
+    from ...files.settings.loading import load_config
     from ...stream.kafka.connection import Connection
     from ...stream.kafka.publish import publish, publish_scenarios
 

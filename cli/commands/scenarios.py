@@ -24,8 +24,8 @@ def command(
     config: ConfigFile = None,
 ) -> None:
     """Describe a scenario set, or write it as CSV."""
-    from ...files.config import load_config
     from ...files.scenario_sets import read_scenario_set, write_scenario_csv
+    from ...files.settings.loading import load_config
     from ..views.scenario_set import print_description, print_factors_as_json
 
     if csv and json:

@@ -23,7 +23,7 @@ def command(
     """Print the AsyncAPI document of the topics, or a message's JSON Schema."""
     import json
 
-    from ...files.config import load_config
+    from ...files.settings.loading import load_config
     from ...schemas.documents import asyncapi, json_schemas
 
     if kind is not None and output is not None:

@@ -24,7 +24,7 @@ def command(
     """Print a topic as JSON Lines."""
     import asyncio
 
-    from ...files.config import load_config
+    from ...files.settings.loading import load_config
     from ...stream.kafka.connection import Connection
     from ...stream.kafka.tail import tail
 

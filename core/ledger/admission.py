@@ -23,9 +23,9 @@ from ...schemas.operations import DayClose
 from ...schemas.prices import Settlement
 from ..calendar import session_moment
 from ..market.checks import check_level, check_market_event
-from ..market.contracts import Series
 from ..market.market import Market
 from ..market.reference import Reference
+from ..products.option import Series
 
 _MOST_CONTRACTS, _MOST_SHARES, _MOST_DOLLARS = 1e9, 5e9, 1e12
 _LONGEST_GAP = timedelta(days=14)

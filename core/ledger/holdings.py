@@ -9,8 +9,8 @@ from ...schemas.ledger import Exercise, Positions, Release, Trade
 from ...schemas.operations import DayClose
 from ...schemas.reference import Split
 from ..calendar import new_york_date, session_moment
-from ..market.contracts import EXERCISE_THRESHOLD, Series
 from ..market.reference import Reference
+from ..products.option import EXERCISE_THRESHOLD, Series
 
 _DUST = 1e-9
 _EXPIRIES_KEPT = timedelta(days=14)

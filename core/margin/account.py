@@ -11,7 +11,7 @@ from ...schemas.risk import Greeks, MarginUpdate
 from ..arrays import Floats
 from ..ledger.book import Book
 from ..ledger.holdings import Line
-from ..market.contracts import Series
+from ..products.option import Series
 from . import tally as t
 from .charges import Charges, charges
 from .exposure import Exposure, Outright

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Floats, Singles
 from ..compiled import kernel, vector_kernel
-from ..market.contracts import Series
+from ..products.option import Series
 from . import tally as t
 from .cores import Cores
 from .curvature import Curvature

@@ -7,8 +7,8 @@ from ...schemas.fields import AccountKind
 from ...schemas.ledger import Security
 from ..ledger.book import Book
 from ..ledger.holdings import Line
-from ..market.contracts import Series
 from ..market.reference import Reference
+from ..products.option import Series
 
 _SIMULATED_KINDS = ("stock", "etf", "treasury")
 

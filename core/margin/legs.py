@@ -6,11 +6,11 @@ import numpy as np
 
 from ..arrays import Floats, Indices
 from ..compiled import kernel
-from ..market.contracts import EXERCISE_THRESHOLD
 from ..pricing.formulas import BACHELIER, BINARY, BLACK, normal_cdf
 from ..pricing.lattice import escrow
 from ..pricing.options import LOWEST_SPOT, greeks
 from ..pricing.terms import Records
+from ..products.option import EXERCISE_THRESHOLD
 
 # How a leg reaches the scenarios.
 UNPRICED, LINEAR, ON_LADDER, DIRECT = 0, 1, 2, 4

@@ -48,7 +48,7 @@ class Monitor:
         self._margins: dict[str, MarginUpdate] = {}
         self._holders: dict[str, set[str]] = defaultdict(set)  # accounts, by underlying
         self._groups: dict[str, list[str]] = {}
-        self._roster: object = None
+        self._membership_version: object = None
         self._period = 0.0
         self._outdated: set[str] = set()  # accounts
         self._pending: dict[str, None] = {}  # groups with something to report, the longest first
@@ -115,11 +115,11 @@ class Monitor:
                 table.pop(name, None)
             self._reported.pop((MarginUpdate, name), None)
             self._outdated.discard(name)
-        self._roster = None
+        self._membership_version = None
 
     def _open(self, account: str) -> Book:
         self.market.reference.account(account)
-        self._roster = None
+        self._membership_version = None
         self.books[account] = Book(account, self.market.reference, self.config.margin.closes_kept)
         return self.books[account]
 
@@ -154,8 +154,8 @@ class Monitor:
         market = self.market
         if self._valuations.edition != market.reference.edition:
             self._start_afresh(self._valuations.factors)
-        if self._roster != market.reference.roster:
-            self._roster = market.reference.roster
+        if self._membership_version != market.reference.membership_version:
+            self._membership_version = market.reference.membership_version
             self._regroup()
         valuations = self._valuations.by_symbol
         if self._period != (period := market.clock // self.config.margin.refresh_seconds):

@@ -10,12 +10,12 @@ from ...schemas.config.liquidation import DEFAULT_CLASSES
 from ...schemas.fields import Session
 from ..arrays import Floats, Indices
 from ..calendar import YEAR, horizon, new_york_date, session_moment
-from ..market.contracts import Series, multiplier_of
 from ..market.market import Market
 from ..pricing.lattice import LATTICE_SIZE
 from ..pricing.options import GREEK_LATTICES
 from ..pricing.terms import RATE_BUMP, TERMS, attach_boundaries
 from ..pricing.treasury import cash_flows
+from ..products.option import Series, multiplier_of
 from .cores import Cores
 from .factors import Factors
 from .legs import CONTEXT, LEG, UNFIXED, price_legs

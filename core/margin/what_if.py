@@ -6,7 +6,7 @@ from ...schemas.errors import Unusable
 from ...schemas.inquiries import ProposedTrade, WhatIf, WhatIfResult
 from ...schemas.ledger import Trade
 from ..ledger.admission import admit
-from ..market.contracts import Series
+from ..products.option import Series
 from .account import AccountRisk, revalue_all
 from .draw import Margined, projected_draw
 from .legs import UNPRICED

@@ -5,7 +5,7 @@ from ...schemas.operations import DayClose
 from ...schemas.prices import Price, PriceEvent, Rates, Settlement
 from ...schemas.reference import Instrument, ReferenceEvent
 from ..pricing.formulas import BACHELIER
-from .contracts import Series
+from ..products.option import Series
 from .reference import Reference
 
 MarketEvent = ReferenceEvent | PriceEvent | DayClose

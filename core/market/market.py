@@ -11,10 +11,10 @@ from ...schemas.operations import DayClose
 from ...schemas.prices import Price, Rates, Settlement
 from ...schemas.reference import ReferenceEvent, Split
 from ..calendar import DAY, new_york_date
-from ..underlyings import MINI_INDICES
+from ..products.known_symbols import MINI_INDICES
+from ..products.option import Series
 from .carry import Carry, dividend_rows
 from .checks import MarketEvent, check_market_event
-from .contracts import Series
 from .curve import Curve
 from .reference import Reference
 from .state import MarketState

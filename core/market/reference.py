@@ -19,8 +19,8 @@ from ...schemas.reference import (
 )
 from ...schemas.symbols import OptionSymbol, parse_option
 from ..calendar import new_york_date
-from ..underlyings import INDICES
-from .contracts import (
+from ..products.known_symbols import INDICES
+from ..products.option import (
     Series,
     default_class,
     default_instrument,
@@ -42,15 +42,15 @@ class Reference:
         self._contracts: dict[str, Series | Instrument] = {}
         self._consulted: set[str] = set()  # roots and symbols behind `_contracts`
         self.edition = 0  # rises when a contract already in use changes its meaning
-        self.roster = 0  # rises when a member or an account changes
+        self.membership_version = 0  # rises when a member or an account changes
 
     def apply(self, event: ReferenceEvent) -> None:
         self.check(event)
         match event:
             case Member():
-                self.roster += _keep_latest(self.members, event.member, event)
+                self.membership_version += _keep_latest(self.members, event.member, event)
             case Account():
-                self.roster += _keep_latest(self.accounts, event.account, event)
+                self.membership_version += _keep_latest(self.accounts, event.account, event)
             case OptionClass():
                 if _keep_latest(self._classes, event.root, event):
                     self._redefine(event.root)

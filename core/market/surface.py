@@ -16,8 +16,8 @@ from ..pricing.formulas import BACHELIER, BINARY
 from ..pricing.lattice import escrow
 from ..pricing.options import european_value, implied_volatilities
 from ..pricing.terms import SERIES, Records, attach_boundaries
+from ..products.option import Series
 from .carry import Carry
-from .contracts import Series
 
 _PARITY_STRIKES = 5  # nearest the money
 _PARITY_SECONDS = 60  # a call and a put quoted further apart than this are no pair

@@ -11,7 +11,7 @@ from ..arrays import Floats
 from ..calendar import is_business_day
 from ..history import ChainDay, Dates
 from .columns import LONG_PIVOTS, PIVOTS, TENOR_DAYS
-from .moves import Moves, count_until
+from .daily_moves import DailyMoves, count_until
 
 _DELTAS = np.array([10, 25, 50, 75, 90])
 _SHORTEST_EXPIRY = 7  # days; nearer quotes say more about the hour than about the month
@@ -31,24 +31,24 @@ class PivotHistory:
         end = count_until(self.dates, day)
         return PivotHistory(self.dates[:end], self.spots[:end], self.volatilities[:end])
 
-    def spot_moves(self) -> Moves:
+    def spot_moves(self) -> DailyMoves:
         """The underlying's returns between the very moments at which the chains were taken."""
         return self._daily_moves(self.spots)
 
-    def pivot_moves(self, days: int) -> dict[str, Moves]:
+    def pivot_moves(self, days: int) -> dict[str, DailyMoves]:
         """The last `days` log changes of the nine pivots, and of long ones that are well quoted."""
         moves = {}
         for pivot, levels in zip(PIVOTS + LONG_PIVOTS, self.volatilities.T, strict=True):
             daily = self._daily_moves(levels).last(days)
             quoted = np.isfinite(daily.values)
             if quoted.sum() >= _LONG_COVERAGE * len(daily):
-                moves[pivot] = Moves(daily.dates[quoted], daily.values[quoted])
+                moves[pivot] = DailyMoves(daily.dates[quoted], daily.values[quoted])
         return moves
 
-    def _daily_moves(self, levels: Floats) -> Moves:
+    def _daily_moves(self, levels: Floats) -> DailyMoves:
         """A change across a gap of n business days is divided by √n."""
         gaps = np.maximum(np.busday_count(self.dates[:-1], self.dates[1:]), 1)
-        return Moves(self.dates[1:], np.diff(np.log(levels)) / np.sqrt(gaps))
+        return DailyMoves(self.dates[1:], np.diff(np.log(levels)) / np.sqrt(gaps))
 
 
 def pivot_history(chains: Sequence[ChainDay]) -> PivotHistory:

@@ -14,7 +14,7 @@ from scipy.stats import rankdata
 from ..arrays import Floats
 from ..history import Dates
 from .borrowed import name_seed
-from .moves import Moves
+from .daily_moves import DailyMoves
 
 LEAST_SHARED_DAYS = 20  # to measure a correlation or a beta
 
@@ -26,12 +26,16 @@ class Copula:
         self._seed = seed
         self._weights, self._mixing = _draws(seed, count, len(calendar), degrees)
 
-    def vector(self, shocks: Moves) -> Floats:
+    def vector(self, shocks: DailyMoves) -> Floats:
         """The vector of the factor whose days are the calendar."""
         return self._scores(shocks.last(len(self._calendar)).values)
 
     def vector_beside(
-        self, shocks: Moves, anchor_shocks: Moves, anchor: Floats, assumed_correlation: float
+        self,
+        shocks: DailyMoves,
+        anchor_shocks: DailyMoves,
+        anchor: Floats,
+        assumed_correlation: float,
     ) -> Floats:
         """The vector of a factor that may lack some of the calendar's days, or all of them.
 

@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 
 from ...schemas.config.scenarios import ScenarioSettings
 from ..arrays import Floats
-from .moves import Moves
+from .daily_moves import DailyMoves
 from .record import Fit
 
 _MOST_DEGREES = 300.0
@@ -78,9 +78,9 @@ def variances(fit: Fit, moves: Floats, first: float) -> Floats:
     return _recursion(fit.omega, fit.alpha, fit.gamma, fit.beta, moves, first)
 
 
-def devolatised(fit: Fit, moves: Moves) -> Moves:
+def devolatised(fit: Fit, moves: DailyMoves) -> DailyMoves:
     forecasts = variances(fit, moves.values, fit.sample_variance)[:-1]
-    return Moves(moves.dates, moves.values / np.sqrt(forecasts))
+    return DailyMoves(moves.dates, moves.values / np.sqrt(forecasts))
 
 
 def two_day_quantiles(fit: Fit, count: int) -> Floats:

@@ -5,34 +5,11 @@ from collections.abc import Collection
 
 from ...schemas.config.scenarios import FactorKind, ScenarioSettings
 from ...schemas.errors import Unusable
-from ..underlyings import FOLLOWS, INDICES
+from ..products.known_symbols import FOLLOWS, INDICES, VIX, VOLATILITY_INDICES, index_of_future
 
-_INDEX_FUTURES = {
-    "ES=F": "SPX",
-    "MES=F": "SPX",
-    "NQ=F": "NDX",
-    "MNQ=F": "NDX",
-    "RTY=F": "RUT",
-    "YM=F": "DJI",
-}
 _OIL = frozenset({"WTI", "BRENT", "DCOILWTICO", "DCOILBRENTEU"})
 _CURRENCY = "(USD|EUR|GBP|JPY|CHF|CAD|AUD|NZD|MXN|CNY|CNH|SEK|NOK|HKD|SGD|BRL|INR|KRW|ZAR)"
 _EXCHANGE_RATE = re.compile(rf".*=X|{_CURRENCY}[/.]?{_CURRENCY}|DEX(US[A-Z]{{2}}|[A-Z]{{2}}US)")
-
-# Cboe's volatility indices: the underlying, and the tenor in days.
-VOLATILITY_INDICES = {
-    "VIX9D": ("SPX", 9),
-    "VIX": ("SPX", 30),
-    "VIX3M": ("SPX", 91),
-    "VXV": ("SPX", 91),
-    "VIX6M": ("SPX", 182),
-    "VXMT": ("SPX", 182),
-    "VIX1Y": ("SPX", 365),
-    "VXN": ("NDX", 30),
-    "RVX": ("RUT", 30),
-    "VXD": ("DJI", 30),
-    "VXO": ("OEX", 30),
-}
 
 
 def index_days(symbol: str) -> int:
@@ -60,11 +37,13 @@ def mapped_index(symbol: str, settings: ScenarioSettings) -> str | None:
         return settings.proxies[symbol]
     if symbol in settings.long_run_starts:
         return symbol
-    return FOLLOWS.get(symbol) or _INDEX_FUTURES.get(symbol)
+    # The VIX takes no scale factor, so it is no proxy for its futures.
+    index = index_of_future(symbol) if symbol.endswith("=F") else FOLLOWS.get(symbol)
+    return None if index == VIX else index
 
 
 def is_equity(symbol: str, kind: FactorKind, settings: ScenarioSettings) -> bool:
-    return kind in ("stock", "index") or mapped_index(symbol, settings) in INDICES - {"VIX"}
+    return kind in ("stock", "index") or mapped_index(symbol, settings) in INDICES - {VIX}
 
 
 def stand_in(index: str, available: Collection[str]) -> str | None:

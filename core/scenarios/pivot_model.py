@@ -9,8 +9,8 @@ from ...schemas.config.scenarios import ScenarioSettings
 from ..arrays import Floats
 from .columns import PIVOTS, TENOR_DAYS
 from .copula import Copula, arranged
+from .daily_moves import DailyMoves, price_moves
 from .garch import assumed_fit, devolatised, fit_moves, two_day_quantiles
-from .moves import Moves, price_moves
 from .record import Fit
 from .sources import Sources
 from .spread_pivots import spread_over_pivots
@@ -23,7 +23,7 @@ class Underlying:
     symbol: str
     equity: bool
     fit: Fit
-    shocks: Moves  # its de-volatised returns, as far back as they go
+    shocks: DailyMoves  # its de-volatised returns, as far back as they go
     vector: Floats  # its place in the copula
 
 
@@ -82,10 +82,10 @@ class PivotModel:
         level = arranged(two_day_quantiles(fit, self._settings.count), draws)
         return Pivots(self._spread({TENOR_DAYS["1m"]: level}), {}, "assumed", None)
 
-    def _suffice(self, moves: Moves) -> bool:
+    def _suffice(self, moves: DailyMoves) -> bool:
         return int(np.count_nonzero(moves.values)) >= self._settings.pivots.least_days
 
-    def _column(self, fit: Fit, moves: Moves, underlying_shocks: Moves) -> Floats:
+    def _column(self, fit: Fit, moves: DailyMoves, underlying_shocks: DailyMoves) -> Floats:
         vector = self._copula.vector_beside(
             devolatised(fit, moves), underlying_shocks, self._underlying.vector, self._correlation
         )

@@ -15,8 +15,8 @@ from ..arrays import Floats, Singles
 from .borrowed import TRADING_DAYS, default_returns
 from .columns import CHANGE
 from .copula import Copula, arranged
+from .daily_moves import DailyMoves
 from .garch import devolatised, fit_moves, two_day_quantiles
-from .moves import Moves
 from .names import proxy_of
 from .pivot_model import PivotModel, Underlying, within_limit
 from .record import Factor, Fit, Proxy, Record, Refit
@@ -56,7 +56,7 @@ def settings_digest(settings: ScenarioSettings) -> str:
     return sha256(msgspec.json.encode(settings, order="deterministic")).hexdigest()[:12]
 
 
-def fit_curve_factor(moves: Moves, settings: ScenarioSettings, as_of: date) -> Fit:
+def fit_curve_factor(moves: DailyMoves, settings: ScenarioSettings, as_of: date) -> Fit:
     window = moves.last(settings.days).values
     if np.count_nonzero(window) < settings.least_days:
         raise Unusable(
@@ -210,7 +210,7 @@ class _Builder:
             return self._settings.pivots.assumed_correlation
         return self._settings.default_name.correlation if name.equity else 0.0
 
-    def _vector(self, fit: Fit, window: Moves, assumed_correlation: float) -> Floats:
+    def _vector(self, fit: Fit, window: DailyMoves, assumed_correlation: float) -> Floats:
         return self._copula.vector_beside(
             devolatised(fit, window), self._leader.shocks, self._leader.vector, assumed_correlation
         )
@@ -218,7 +218,7 @@ class _Builder:
     def _simulated(self, fit: Fit, vector: Floats) -> Floats:
         return arranged(two_day_quantiles(fit, self._settings.count), self._copula.draws(vector))
 
-    def _beta(self, window: Moves, assumed: float) -> float:
+    def _beta(self, window: DailyMoves, assumed: float) -> float:
         beta = None if self._market is None else beta_to(self._market.moves, window)
         return assumed if beta is None else beta
 

@@ -9,8 +9,8 @@ from ...schemas.config.scenarios import ScenarioSettings
 from ...schemas.errors import Unusable
 from ..calendar import add_business_days
 from .copula import arranged
+from .daily_moves import DailyMoves, price_moves
 from .garch import two_day_quantiles
-from .moves import Moves, price_moves
 from .record import Proxy, Refit
 from .refit import fit_curve_factor, settings_digest
 from .scale_factors import proxy_today, scale_factor
@@ -74,7 +74,9 @@ def rescale(
     return ScenarioSet(columns, record)
 
 
-def _moves_since(symbol: str, at_refit: Proxy, previous: ScenarioSet, sources: Sources) -> Moves:
+def _moves_since(
+    symbol: str, at_refit: Proxy, previous: ScenarioSet, sources: Sources
+) -> DailyMoves:
     history = sources.histories.get(symbol)
     if history is None or np.datetime64(at_refit.last_day, "D") not in history.dates:
         raise Unusable(f"a rescale needs the closes of {symbol} from {at_refit.last_day} on")

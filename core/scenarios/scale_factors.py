@@ -6,9 +6,9 @@ from math import sqrt
 import numpy as np
 
 from ...schemas.config.scenarios import ScenarioSettings
-from ..underlyings import FOLLOWS
+from ..products.known_symbols import FOLLOWS
+from .daily_moves import DailyMoves
 from .garch import variances
-from .moves import Moves
 from .record import Fit, Proxy
 from .universe import Name
 
@@ -36,7 +36,7 @@ def proxy_at_refit(name: Name, fit: Fit, settings: ScenarioSettings) -> Proxy:
     )
 
 
-def proxy_today(fit: Fit, at_refit: Proxy, moves: Moves) -> Proxy:
+def proxy_today(fit: Fit, at_refit: Proxy, moves: DailyMoves) -> Proxy:
     """The proxy after the `moves` since its refit, with its model's parameters unchanged."""
     new = moves.after(at_refit.last_day)
     if not new:

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from ...schemas.config.scenarios import DefaultNameSettings
 from ...schemas.errors import Unusable
 from ..arrays import Floats, Singles
-from ..underlyings import INDICES
+from ..products.known_symbols import INDICES
 from .borrowed import borrowed_pivots, default_returns
 from .columns import (
     CHANGE,

@@ -9,9 +9,10 @@ import numpy as np
 from ...schemas.config.scenarios import ScenarioSettings
 from ...schemas.errors import Unusable
 from ..history import ChainDay, CurveHistory, History
+from ..products.known_symbols import VOLATILITY_INDICES
 from .chain_pivots import PivotHistory, pivot_history
-from .moves import Moves, history_until
-from .names import VOLATILITY_INDICES, index_days, stand_in
+from .daily_moves import DailyMoves, history_until
+from .names import index_days, stand_in
 from .treasury import factor_moves
 
 _LONGEST_USUAL_GAP = np.timedelta64(4, "D")
@@ -23,7 +24,7 @@ class Sources:
     histories: dict[str, History]
     indices: dict[str, dict[int, History]]  # by underlying, then by tenor in days
     chains: dict[str, PivotHistory]
-    curve: dict[str, Moves]
+    curve: dict[str, DailyMoves]
 
     def until(self, day: date) -> "Sources":
         """What was known at that day's close. Every fit goes through here, so none sees ahead."""

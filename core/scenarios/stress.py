@@ -7,13 +7,13 @@ from ...schemas.errors import Unusable
 from ..arrays import Floats
 from .columns import CURVE, TENOR_DAYS
 from .copula import LEAST_SHARED_DAYS
-from .moves import Moves
+from .daily_moves import DailyMoves
 from .names import index_days
 from .spread_pivots import term_damping
 from .universe import Name
 
 
-def beta_to(market: Moves, moves: Moves) -> float | None:
+def beta_to(market: DailyMoves, moves: DailyMoves) -> float | None:
     """The slope of `moves` on the market's, through zero; None if they share too few days."""
     own, theirs = moves.paired(market)
     if len(own) < LEAST_SHARED_DAYS or not theirs.any():

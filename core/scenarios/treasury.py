@@ -8,7 +8,7 @@ from ...schemas.config.scenarios import CurveSettings
 from ..arrays import Floats
 from ..history import CurveHistory
 from .columns import CURVE
-from .moves import Moves
+from .daily_moves import DailyMoves
 from .nelson_siegel import loadings
 
 _LONGEST_GAP = np.timedelta64(10, "D")  # a longer one is missing data, not a day's move
@@ -35,7 +35,7 @@ def zero_yields(curve: CurveHistory) -> Floats:
     return zeros
 
 
-def factor_moves(curve: CurveHistory, settings: CurveSettings) -> dict[str, Moves]:
+def factor_moves(curve: CurveHistory, settings: CurveSettings) -> dict[str, DailyMoves]:
     """Each day's least-squares fit to the changes in the tenors that were quoted on both days.
 
     Fitting changes, not levels, keeps a tenor that comes or goes from showing as a move.
@@ -52,7 +52,9 @@ def factor_moves(curve: CurveHistory, settings: CurveSettings) -> dict[str, Move
     for pattern in np.unique(quoted, axis=0):
         days = (quoted == pattern).all(axis=1)
         factors[:, days] = np.linalg.pinv(shapes[pattern]) @ changes[np.ix_(days, pattern)].T
-    return {name: Moves(dates[1:][usable], row) for name, row in zip(CURVE, factors, strict=True)}
+    return {
+        name: DailyMoves(dates[1:][usable], row) for name, row in zip(CURVE, factors, strict=True)
+    }
 
 
 def _bootstrap(tenors: Floats, par_yields: Floats) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from ...schemas.config.scenarios import FactorKind, ScenarioSettings
 from ...schemas.errors import Unusable
 from ..history import History
-from .moves import Moves, price_moves
+from .daily_moves import DailyMoves, price_moves
 from .names import is_equity, kind_of
 from .scenario_set import market_factor
 from .sources import Sources
@@ -20,7 +20,7 @@ class Name:
     kind: FactorKind
     equity: bool
     absolute: bool  # its moves are in price units
-    moves: Moves  # its whole history
+    moves: DailyMoves  # its whole history
     shortfall: str | None  # why it cannot be fitted
 
 

@@ -14,10 +14,10 @@ from ...schemas.ledger import Position, Positions
 from ...schemas.risk import MarginUpdate
 from ..history import CurveHistory
 from ..margin.monitor import Monitor
-from ..market.contracts import Series
 from ..market.reference import Reference
 from ..pricing.treasury import cash_flows
-from ..scenarios.moves import count_until
+from ..products.option import Series
+from ..scenarios.daily_moves import count_until
 from ..scenarios.scenario_set import ScenarioSet
 from ..scenarios.sources import Sources
 from ..scenarios.universe import names_of

@@ -15,8 +15,8 @@ from ...schemas.reference import Account, Instrument, OptionClass, ReferenceEven
 from ...schemas.symbols import OptionSymbol, parse_option
 from ..calendar import add_business_days
 from ..history import History
-from ..market.contracts import LONG_AGO, Series
 from ..market.reference import Reference
+from ..products.option import LONG_AGO, Series
 from ..scenarios.names import kind_of
 from .past_market import PastMarket
 

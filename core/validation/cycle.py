@@ -5,7 +5,7 @@ from datetime import date, timedelta
 
 from ...schemas.config.scenarios import ScenarioSettings
 from ..scenarios.calibration import advance
-from ..scenarios.moves import count_until
+from ..scenarios.daily_moves import count_until
 from ..scenarios.refit import refit
 from ..scenarios.scenario_set import ScenarioSet
 from ..scenarios.sources import Sources

@@ -12,13 +12,13 @@ from ...schemas.prices import Price, Rates
 from ...schemas.reference import Instrument
 from ..calendar import session_moment
 from ..history import CurveHistory
-from ..market.contracts import Series
 from ..market.reference import Reference
 from ..pricing.formulas import BACHELIER
-from ..scenarios.moves import count_until
+from ..products.known_symbols import MINI_INDICES
+from ..products.option import Series
+from ..scenarios.daily_moves import count_until
 from ..scenarios.sources import Sources
 from ..scenarios.treasury import zero_yields
-from ..underlyings import MINI_INDICES
 from .past_volatility import PastVolatility, VolatilitySource
 
 

@@ -13,7 +13,7 @@ from ..arrays import Floats
 from ..history import Dates, History
 from ..scenarios.borrowed import TRADING_DAYS
 from ..scenarios.columns import PIVOTS, TENOR_DAYS
-from ..scenarios.moves import count_until, history_until, price_moves
+from ..scenarios.daily_moves import count_until, history_until, price_moves
 from ..scenarios.names import is_equity, kind_of
 from ..scenarios.sources import Sources
 from ..scenarios.spread_pivots import term_damping

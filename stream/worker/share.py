@@ -68,15 +68,15 @@ class Share:
         self._delivered = state.index.delivered
         self._incoming = state.incoming
         self._partition_of: dict[str, int] = {}  # by account
-        self._roster = self._reference.roster
+        self._membership_version = self._reference.membership_version
         self._groups = self._listed_groups()
         while state.books:
             self._monitor.adopt(state.books.pop())
 
     def partition(self, account: str) -> int:
         """Raises `Unusable` for an unknown account."""
-        if self._roster != self._reference.roster:
-            self._roster, self._partition_of = self._reference.roster, {}
+        if self._membership_version != self._reference.membership_version:
+            self._membership_version, self._partition_of = self._reference.membership_version, {}
         if account not in self._partition_of:
             group = self._reference.group_of(account)
             self._partition_of[account] = partition_of(group, self.partitions)
@@ -112,12 +112,12 @@ class Share:
         self.journal.advance(batch, offset)
         if batch.moves:
             self._drop_strangers()
-        if self._groups[0] != self._reference.roster:
+        if self._groups[0] != self._reference.membership_version:
             self._note_emptied_groups(owed)
 
     def _listed_groups(self) -> tuple[int, set[str]]:
         reference = self._reference
-        return reference.roster, set(map(reference.group_of, reference.accounts))
+        return reference.membership_version, set(map(reference.group_of, reference.accounts))
 
     def _note_emptied_groups(self, owed: Owed) -> None:
         """No later report would replace the last draw of a group that has lost every account."""

@@ -2,8 +2,8 @@ from datetime import datetime
 
 import pytest
 
+from marginwatch.files.books.positions import read_books
 from marginwatch.files.hints import parse_hints
-from marginwatch.files.positions import read_books
 from marginwatch.schemas.ledger import Positions
 
 CLOSE = datetime.fromisoformat("2024-03-14T16:00:00-04:00")

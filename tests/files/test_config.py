@@ -5,9 +5,9 @@ from typing import Annotated
 import pytest
 from msgspec import Meta, field, inspect
 
-from marginwatch.files import config_text
-from marginwatch.files.config import ROOT, load_config, setting_names, variable_name
-from marginwatch.files.config_text import as_markdown, as_toml
+from marginwatch.files.settings import writing as config_text
+from marginwatch.files.settings.loading import ROOT, load_config, setting_names, variable_name
+from marginwatch.files.settings.writing import as_markdown, as_toml
 from marginwatch.schemas.config import Config
 from marginwatch.schemas.config.section import Section
 from marginwatch.schemas.errors import Unusable

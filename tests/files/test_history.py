@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from marginwatch.files.history import read_histories
-from marginwatch.files.rates import read_curve_history
+from marginwatch.files.market.history import read_histories
+from marginwatch.files.market.rates import read_curve_history
 from marginwatch.schemas.errors import Unusable
 
 LAYOUTS = {

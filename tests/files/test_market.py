@@ -5,9 +5,9 @@ from datetime import date
 
 import pytest
 
-from marginwatch.files.chains import is_chain, read_chain_days
-from marginwatch.files.dates import parse_as_of
-from marginwatch.files.market import read_market
+from marginwatch.files.market.chains import is_chain, read_chain_days
+from marginwatch.files.market.snapshot import read_market
+from marginwatch.files.tables.dates import parse_as_of
 from marginwatch.schemas.errors import Unusable
 from marginwatch.schemas.prices import Price, Rates
 

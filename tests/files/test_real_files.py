@@ -7,10 +7,10 @@ from datetime import UTC, datetime
 import pytest
 
 from marginwatch import api
-from marginwatch.files.chains import read_chain_days
-from marginwatch.files.history import read_histories
-from marginwatch.files.positions import read_books
-from marginwatch.files.rates import read_curve_history
+from marginwatch.files.books.positions import read_books
+from marginwatch.files.market.chains import read_chain_days
+from marginwatch.files.market.history import read_histories
+from marginwatch.files.market.rates import read_curve_history
 from marginwatch.schemas.ledger import Positions
 
 

@@ -13,10 +13,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from marginwatch.files.dates import parse_as_of
 from marginwatch.files.hints import parse_hints
-from marginwatch.files.history import read_histories
-from marginwatch.files.numbers import parse_number
+from marginwatch.files.market.history import read_histories
+from marginwatch.files.tables.dates import parse_as_of
+from marginwatch.files.tables.numbers import parse_number
 from marginwatch.schemas.errors import Unusable
 
 CLEAN = "account,symbol,quantity\nZoë,ACME,1200.5\nZoë,SPY,-1200\n"

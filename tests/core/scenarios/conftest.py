@@ -1,6 +1,6 @@
 import pytest
 
-from marginwatch.files.history import read_histories
+from marginwatch.files.market.history import read_histories
 
 
 @pytest.fixture(scope="session")

@@ -8,7 +8,7 @@ from marginwatch.core.history import History
 from marginwatch.core.scenarios.calibration import calibrate
 from marginwatch.core.scenarios.chain_pivots import pivot_history, pivot_volatilities
 from marginwatch.core.scenarios.scenario_set import PIVOTS
-from marginwatch.files.chains import read_chain_days
+from marginwatch.files.market.chains import read_chain_days
 from marginwatch.schemas.errors import Unusable
 from tests.simulated_markets import chain, correlated, history, quick_settings, shocks
 

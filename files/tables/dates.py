@@ -8,8 +8,8 @@ from itertools import pairwise
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from ..core.calendar import CHICAGO, NEW_YORK
-from ..schemas.errors import Unusable
+from ...core.calendar import CHICAGO, NEW_YORK
+from ...schemas.errors import Unusable
 
 _MONTHS = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
 MONTH = f"(?:{'|'.join(_MONTHS)})"

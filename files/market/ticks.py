@@ -6,17 +6,17 @@ from bisect import bisect_right
 from collections.abc import Iterator
 from datetime import datetime
 
-from ..core.calendar import is_business_day, new_york_day
-from ..core.history import CurveHistory
-from ..schemas.fields import Message
-from ..schemas.operations import DayClose
-from ..schemas.prices import Price
-from .accounts import checked
+from ...core.calendar import is_business_day, new_york_day
+from ...core.history import CurveHistory
+from ...schemas.fields import Message
+from ...schemas.operations import DayClose
+from ...schemas.prices import Price
+from ..books.accounts import checked
+from ..tables.dates import Moment
+from ..tables.table import Table
 from .chains import Chain, parity_spot
-from .dates import Moment
 from .history import Series
 from .quotes import curve_rates, series_prices
-from .table import Table
 
 log = logging.getLogger(__name__)
 

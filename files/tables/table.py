@@ -11,11 +11,11 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..core.arrays import Floats
-from ..schemas.errors import Unusable
+from ...core.arrays import Floats
+from ...schemas.errors import Unusable
+from ..hints import Hints
 from .columns import Layout
 from .dates import Moment, daily_orders, parse_moment, shown_orders
-from .hints import Hints
 from .numbers import EITHER_WAY, MISSING, decimal_marks, parse_number
 
 log = logging.getLogger(__name__)

@@ -9,10 +9,10 @@ from typing import Any, TypeVar, get_args
 
 import msgspec
 
-from ..schemas.errors import Unusable
-from ..schemas.fields import AccountKind, Message
-from ..schemas.reference import Account, Member
-from .table import Table
+from ...schemas.errors import Unusable
+from ...schemas.fields import AccountKind, Message
+from ...schemas.reference import Account, Member
+from ..tables.table import Table
 
 log = logging.getLogger(__name__)
 

@@ -5,9 +5,9 @@ from datetime import UTC, datetime, timedelta
 
 from msgspec.structs import replace
 
-from ..schemas.fields import Message
-from ..schemas.reference import Account, Member
-from .table import Table
+from ...schemas.fields import Message
+from ...schemas.reference import Account, Member
+from ..tables.table import Table
 
 log = logging.getLogger(__name__)
 

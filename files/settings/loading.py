@@ -13,9 +13,9 @@ from typing import Any
 import msgspec
 from msgspec import inspect
 
-from ..schemas.config import Config
-from ..schemas.errors import Unusable
-from .text import read_text
+from ...schemas.config import Config
+from ...schemas.errors import Unusable
+from ..tables.text import read_text
 
 log = logging.getLogger(__name__)
 

@@ -6,13 +6,13 @@ from collections import defaultdict
 from pathlib import Path
 from typing import NamedTuple
 
-from ..schemas.errors import Unusable
+from ...schemas.errors import Unusable
+from ..hints import NO_HINTS, Hints
+from ..statements import is_activity_statement, read_activity_statement, read_xml
+from .cells import DELIMITERS, Grid, Row, read_sheets, split_text
 from .columns import FIELDS, Layout, find_columns, fold, layout_of
 from .dates import is_date
-from .grids import DELIMITERS, Grid, Row, read_sheets, split_text
-from .hints import NO_HINTS, Hints
 from .numbers import MISSING, is_number
-from .statements import is_activity_statement, read_activity_statement, read_xml
 from .table import Table, describe_lines
 from .text import ZIP, decode, open_unpacked
 

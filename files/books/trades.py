@@ -7,11 +7,11 @@ from collections import Counter, defaultdict
 from datetime import datetime
 from typing import NamedTuple
 
-from ..schemas.errors import Unusable
-from ..schemas.ledger import Trade
+from ...schemas.errors import Unusable
+from ...schemas.ledger import Trade
+from ..tables.table import Table
 from .accounts import checked
-from .holdings import Holding, Holdings
-from .table import Table
+from .position_rows import Holding, Holdings
 
 _OPENS = re.compile(r"(?i)(\b|_)OPEN|^(O|[BS]TO)$")
 _CLOSES = re.compile(r"(?i)(\b|_)CLOS|^(C|[BS]TC)$")

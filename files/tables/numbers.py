@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable
 
-from ..schemas.errors import Unusable
+from ...schemas.errors import Unusable
 
 MISSING = frozenset({"", ".", "-", "--", "—", "–", "n/a", "na", "#n/a", "nan", "null", "none"})
 

@@ -7,15 +7,16 @@ from collections import defaultdict
 from datetime import datetime
 from typing import NamedTuple
 
-from ..core.market.contracts import default_class
-from ..schemas.errors import Unusable
-from ..schemas.fields import Message
-from ..schemas.reference import Instrument, OptionClass
-from ..schemas.symbols import parse_option
+from ...core.products.known_symbols import index_of_future
+from ...core.products.option import default_class
+from ...schemas.errors import Unusable
+from ...schemas.fields import Message
+from ...schemas.reference import Instrument, OptionClass
+from ...schemas.symbols import parse_option
+from ..spellings import SHARE_CLASS_ROOTS, read_symbol
+from ..tables.table import Table
+from ..terms import Symbols
 from .accounts import account_names, checked, reference_events
-from .spellings import SHARE_CLASS_ROOTS, read_symbol
-from .table import Table
-from .terms import Symbols
 
 log = logging.getLogger(__name__)
 
@@ -25,12 +26,6 @@ _CANCELLED = "(CA.)"  # IBKR keeps the side of a cancelled trade, and reverses i
 _REMOVALS = re.compile(r"EXPIR|ASSIGN|EXERCISE")
 _CASH = re.compile(r"\$CASH|CASH (&|AND) .*|CASH BALANCE|\w+\*\*")  # Fidelity stars its money fund
 _NOT_DOLLARS_A_SHARE = {"BOND", "BILL", "FIXED INCOME", "FOP", "FUTURE OPTION"}
-_FUTURES_INDICES = {
-    **dict.fromkeys(["ES", "MES"], "SPX"),
-    **dict.fromkeys(["NQ", "MNQ"], "NDX"),
-    **dict.fromkeys(["RTY", "M2K"], "RUT"),
-    **dict.fromkeys(["YM", "MYM"], "DJI"),
-}
 
 
 class Holding(NamedTuple):
@@ -186,7 +181,7 @@ class Holdings:
                         kind="future",
                         multiplier=multiplier,
                         expiry=expiry and expiry.day,
-                        underlying=_FUTURES_INDICES.get(underlyings[row].upper().lstrip("/")),
+                        underlying=index_of_future(underlyings[row].upper()),
                     )
         return [*reference_events(table, self.accounts, ts), *listed.values()]
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..core.arrays import Floats
-from ..schemas.symbols import OptionSymbol
+from ...core.arrays import Floats
+from ...schemas.symbols import OptionSymbol
 
 
 def frozen_quotes(

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.history import CurveHistory
-from ..schemas.errors import Unusable
-from .columns import tenor_of
-from .header import expect, read_table
-from .hints import NO_HINTS, Hints
-from .table import Table
+from ...core.history import CurveHistory
+from ...schemas.errors import Unusable
+from ..hints import NO_HINTS, Hints
+from ..tables.columns import tenor_of
+from ..tables.header import expect, read_table
+from ..tables.table import Table
 
 log = logging.getLogger(__name__)
 

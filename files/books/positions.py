@@ -9,18 +9,18 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from ..core.calendar import new_york_day
-from ..schemas.errors import Unusable
-from ..schemas.fields import Message
-from ..schemas.ledger import Collateral, LedgerEvent, Position, Positions
-from ..schemas.reference import Account, Instrument, Member, OptionClass, ReferenceEvent
-from ..schemas.symbols import parse_option
+from ...core.calendar import new_york_day
+from ...schemas.errors import Unusable
+from ...schemas.fields import Message
+from ...schemas.ledger import Collateral, LedgerEvent, Position, Positions
+from ...schemas.reference import Account, Instrument, Member, OptionClass, ReferenceEvent
+from ...schemas.symbols import parse_option
+from ..hints import NO_HINTS, Hints
+from ..inputs import decode_lines, read_input
+from ..tables.header import expect
+from ..tables.table import Table
 from .accounts import checked
-from .header import expect
-from .hints import NO_HINTS, Hints
-from .holdings import Holding, Holdings
-from .inputs import decode_lines, read_input
-from .table import Table
+from .position_rows import Holding, Holdings
 from .trades import Fill, read_fills
 
 log = logging.getLogger(__name__)

@@ -10,24 +10,24 @@ from datetime import UTC, date, datetime
 import numpy as np
 from msgspec.structs import replace
 
-from ..core.calendar import NEW_YORK, add_business_days, is_business_day, new_york_day
-from ..core.history import CurveHistory
-from ..core.market.contracts import default_class
-from ..core.underlyings import INDICES
-from ..schemas.errors import Unusable
-from ..schemas.fields import Message
-from ..schemas.ledger import Collateral
-from ..schemas.prices import Price, PriceEvent, Rates
-from ..schemas.reference import Dividends, OptionClass, ReferenceEvent, Split
-from ..schemas.symbols import parse_option
-from .accounts import checked
+from ...core.calendar import NEW_YORK, add_business_days, is_business_day, new_york_day
+from ...core.history import CurveHistory
+from ...core.products.known_symbols import INDICES
+from ...core.products.option import default_class
+from ...schemas.errors import Unusable
+from ...schemas.fields import Message
+from ...schemas.ledger import Collateral
+from ...schemas.prices import Price, PriceEvent, Rates
+from ...schemas.reference import Dividends, OptionClass, ReferenceEvent, Split
+from ...schemas.symbols import parse_option
+from ..books.accounts import checked
+from ..hints import NO_HINTS, Hints
+from ..inputs import decode_lines
+from ..sources import Sources, read_sources
+from ..tables.table import Table
 from .chains import Chain, parity_spot
-from .hints import NO_HINTS, Hints
 from .history import Series
-from .inputs import decode_lines
 from .quotes import curve_rates, series_prices, table_prices, warn_of_unquoted
-from .sources import Sources, read_sources
-from .table import Table
 
 log = logging.getLogger(__name__)
 

@@ -9,8 +9,8 @@ import msgspec
 import orjson
 from msgspec import inspect
 
-from ..schemas.config import Config
-from .config import ROOT, bare
+from ...schemas.config import Config
+from .loading import ROOT, bare
 
 _BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
 _INTRODUCTION = """\

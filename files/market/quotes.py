@@ -7,16 +7,16 @@ from datetime import datetime
 
 import numpy as np
 
-from ..core.arrays import Floats
-from ..core.history import CurveHistory
-from ..core.scenarios.treasury import zero_yields
-from ..schemas.errors import Unusable
-from ..schemas.prices import Price, Rates
-from .accounts import checked
+from ...core.arrays import Floats
+from ...core.history import CurveHistory
+from ...core.scenarios.treasury import zero_yields
+from ...schemas.errors import Unusable
+from ...schemas.prices import Price, Rates
+from ..books.accounts import checked
+from ..books.position_rows import Holdings
+from ..tables.table import Table, describe_lines
+from ..terms import Symbols
 from .chains import Chain
-from .holdings import Holdings
-from .table import Table, describe_lines
-from .terms import Symbols
 
 log = logging.getLogger(__name__)
 

@@ -9,7 +9,7 @@ from datetime import datetime, time
 from itertools import islice
 from typing import Any, NamedTuple
 
-from ..schemas.errors import Unusable
+from ...schemas.errors import Unusable
 
 Row = tuple[int, list[str]]  # the line on which a row starts, and its cells
 DELIMITERS = ",;\t|"

@@ -1,6 +1,5 @@
 """From an OSI symbol and its class to the terms of a contract."""
 
-import re
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
 
@@ -9,42 +8,17 @@ from ...schemas.reference import Instrument, OptionClass
 from ...schemas.symbols import OptionSymbol
 from ..calendar import session_moment
 from ..pricing.formulas import BACHELIER, BINARY, BLACK
-from ..underlyings import FOLLOWS, INDICES
+from .known_symbols import (
+    AMERICAN_INDEX_ROOTS,
+    FOLLOWS,
+    INDEX_OPTION_ROOTS,
+    INDICES,
+    index_of_future,
+)
 
 LONG_AGO = datetime.fromtimestamp(0, UTC)
 EXERCISE_THRESHOLD = 0.01 - 1e-9  # a cent in the money, a series is exercised at expiry
 
-# Root: underlying and settlement. All are European but OEX.
-_INDEX_ROOTS: dict[str, tuple[str, Session]] = {
-    "SPX": ("SPX", "am"),
-    "SPXW": ("SPX", "pm"),
-    "SPXQ": ("SPX", "pm"),
-    "SPXPM": ("SPX", "pm"),
-    "XSP": ("XSP", "pm"),
-    "NDX": ("NDX", "am"),
-    "NDXP": ("NDX", "pm"),
-    "XND": ("XND", "pm"),
-    "RUT": ("RUT", "am"),
-    "RUTW": ("RUT", "pm"),
-    "MRUT": ("MRUT", "pm"),
-    "RUI": ("RUI", "am"),
-    "DJX": ("DJX", "am"),
-    "DJXW": ("DJX", "pm"),
-    "VIX": ("VIX", "am"),
-    "VIXW": ("VIX", "am"),
-    "OEX": ("OEX", "pm"),
-    "XEO": ("OEX", "pm"),
-}
-_FUTURES_ROOTS = {
-    "ES": "SPX",
-    "MES": "SPX",
-    "NQ": "NDX",
-    "MNQ": "NDX",
-    "RTY": "RUT",
-    "YM": "DJI",
-    "VX": "VIX",
-}
-_INDEX_FUTURE = re.compile(rf"/?({'|'.join(_FUTURES_ROOTS)})(?:[FGHJKMNQUVXZ]\d{{1,2}})?")
 # Until then a monthly series was dated the Saturday after its last Friday.
 _LAST_SATURDAY_EXPIRY = date(2015, 2, 1)
 
@@ -81,12 +55,8 @@ def default_instrument(symbol: str) -> Instrument:
 
 def what_it_follows(instrument: Instrument) -> str | None:
     """As listed, or else as its symbol tells: SPY and a future ESZ3 follow SPX."""
-    future = _INDEX_FUTURE.fullmatch(instrument.symbol) if instrument.kind == "future" else None
-    return (
-        instrument.underlying
-        or (future and _FUTURES_ROOTS[future[1]])
-        or FOLLOWS.get(instrument.symbol)
-    )
+    future = index_of_future(instrument.symbol) if instrument.kind == "future" else None
+    return instrument.underlying or future or FOLLOWS.get(instrument.symbol)
 
 
 def multiplier_of(instrument: Instrument) -> float:
@@ -95,9 +65,9 @@ def multiplier_of(instrument: Instrument) -> float:
 
 def default_class(root: str) -> OptionClass:
     """A known index root, a FLEX root (a digit, then the underlying), or a stock's."""
-    if root in _INDEX_ROOTS:
-        underlying, session = _INDEX_ROOTS[root]
-        style = "american" if root == "OEX" else "european"
+    if root in INDEX_OPTION_ROOTS:
+        underlying, session = INDEX_OPTION_ROOTS[root]
+        style = "american" if root in AMERICAN_INDEX_ROOTS else "european"
         return OptionClass(
             ts=LONG_AGO, root=root, underlying=underlying, style=style, settlement=session
         )

@@ -15,7 +15,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-from ..schemas.errors import Unusable
+from ...schemas.errors import Unusable
 
 log = logging.getLogger(__name__)
 

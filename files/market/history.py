@@ -10,18 +10,18 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..core.arrays import Floats
-from ..core.calendar import NEW_YORK
-from ..core.history import History
-from ..core.underlyings import INDICES
-from ..schemas.errors import Unusable
-from .columns import fold
-from .dates import CLOSE, Moment
-from .header import expect, read_table
-from .hints import NO_HINTS, Hints
-from .numbers import is_number
-from .spellings import read_symbol, split_argument, symbol_from_name
-from .table import Table
+from ...core.arrays import Floats
+from ...core.calendar import NEW_YORK
+from ...core.history import History
+from ...core.products.known_symbols import INDICES
+from ...schemas.errors import Unusable
+from ..hints import NO_HINTS, Hints
+from ..spellings import read_symbol, split_argument, symbol_from_name
+from ..tables.columns import fold
+from ..tables.dates import CLOSE, Moment
+from ..tables.header import expect, read_table
+from ..tables.numbers import is_number
+from ..tables.table import Table
 
 log = logging.getLogger(__name__)
 

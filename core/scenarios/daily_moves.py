@@ -10,7 +10,7 @@ from ..history import Dates, History
 
 
 @dataclass(frozen=True)
-class Moves:
+class DailyMoves:
     dates: Dates  # the day on which each move ended
     values: Floats
 
@@ -21,18 +21,18 @@ class Moves:
     def last_day(self) -> date:
         return self.dates[-1].item()
 
-    def last(self, count: int) -> "Moves":
-        return Moves(self.dates[-count:], self.values[-count:])
+    def last(self, count: int) -> "DailyMoves":
+        return DailyMoves(self.dates[-count:], self.values[-count:])
 
-    def until(self, day: date) -> "Moves":
+    def until(self, day: date) -> "DailyMoves":
         end = count_until(self.dates, day)
-        return Moves(self.dates[:end], self.values[:end])
+        return DailyMoves(self.dates[:end], self.values[:end])
 
-    def after(self, day: date) -> "Moves":
+    def after(self, day: date) -> "DailyMoves":
         start = count_until(self.dates, day)
-        return Moves(self.dates[start:], self.values[start:])
+        return DailyMoves(self.dates[start:], self.values[start:])
 
-    def paired(self, other: "Moves") -> tuple[Floats, Floats]:
+    def paired(self, other: "DailyMoves") -> tuple[Floats, Floats]:
         """Both factors' moves on the days that both have."""
         _, ours, theirs = np.intersect1d(
             self.dates, other.dates, assume_unique=True, return_indices=True
@@ -49,10 +49,10 @@ def history_until(history: History, day: date) -> History:
     return History(history.symbol, history.dates[:end], history.closes[:end], history.warnings)
 
 
-def price_moves(history: History, *, absolute: bool = False) -> Moves:
+def price_moves(history: History, *, absolute: bool = False) -> DailyMoves:
     """Changes in price, or log returns since the last close that was at or below zero."""
     if absolute:
-        return Moves(history.dates[1:], np.diff(history.closes))
+        return DailyMoves(history.dates[1:], np.diff(history.closes))
     not_positive = np.flatnonzero(history.closes <= 0)
     start = not_positive[-1] + 1 if not_positive.size else 0
-    return Moves(history.dates[start + 1 :], np.diff(np.log(history.closes[start:])))
+    return DailyMoves(history.dates[start + 1 :], np.diff(np.log(history.closes[start:])))

@@ -11,18 +11,18 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.arrays import Floats
-from ..core.calendar import NEW_YORK, new_york_day
-from ..core.history import ChainDay
-from ..schemas.errors import Unusable
-from ..schemas.symbols import OptionSymbol, parse_option
-from .dates import Moment, american_moment, with_offset
+from ...core.arrays import Floats
+from ...core.calendar import NEW_YORK, new_york_day
+from ...core.history import ChainDay
+from ...schemas.errors import Unusable
+from ...schemas.symbols import OptionSymbol, parse_option
+from ..hints import NO_HINTS, Hints
+from ..spellings import option_symbol, read_right, read_symbol, symbol_from_name, underlying_of
+from ..tables.dates import Moment, american_moment, with_offset
+from ..tables.header import expect, read_table
+from ..tables.table import Table
+from ..terms import Symbols
 from .frozen_quotes import frozen_quotes
-from .header import expect, read_table
-from .hints import NO_HINTS, Hints
-from .spellings import option_symbol, read_right, read_symbol, symbol_from_name, underlying_of
-from .table import Table
-from .terms import Symbols
 
 log = logging.getLogger(__name__)
 

@@ -1,0 +1,87 @@
+"""The symbols that need no reference data: the big indices, and what is listed on each."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from ...schemas.fields import Session
+
+VIX = "VIX"
+
+
+@dataclass(frozen=True)
+class _Index:
+    option_roots: Mapping[str, Session] = field(default_factory=dict)  # and when each settles
+    futures_roots: tuple[str, ...] = ()
+    funds: tuple[str, ...] = ()
+    fraction_of: tuple[str, float] | None = None  # XSP is a tenth of SPX
+    volatility_indices: Mapping[str, int] = field(default_factory=dict)  # and their days
+
+
+_KNOWN = {
+    "SPX": _Index(
+        option_roots={"SPX": "am", "SPXW": "pm", "SPXQ": "pm", "SPXPM": "pm"},
+        futures_roots=("ES", "MES"),
+        funds=("SPY", "IVV", "VOO"),
+        volatility_indices={
+            "VIX9D": 9,
+            "VIX": 30,
+            "VIX3M": 91,
+            "VXV": 91,
+            "VIX6M": 182,
+            "VXMT": 182,
+            "VIX1Y": 365,
+        },
+    ),
+    "XSP": _Index(option_roots={"XSP": "pm"}, fraction_of=("SPX", 0.1)),
+    "NDX": _Index(
+        option_roots={"NDX": "am", "NDXP": "pm"},
+        futures_roots=("NQ", "MNQ"),
+        funds=("QQQ",),
+        volatility_indices={"VXN": 30},
+    ),
+    "XND": _Index(option_roots={"XND": "pm"}, fraction_of=("NDX", 0.01)),
+    "RUT": _Index(
+        option_roots={"RUT": "am", "RUTW": "pm"},
+        futures_roots=("RTY", "M2K"),
+        funds=("IWM",),
+        volatility_indices={"RVX": 30},
+    ),
+    "MRUT": _Index(option_roots={"MRUT": "pm"}, fraction_of=("RUT", 0.1)),
+    "DJI": _Index(futures_roots=("YM", "MYM"), funds=("DIA",), volatility_indices={"VXD": 30}),
+    "DJX": _Index(option_roots={"DJX": "am", "DJXW": "pm"}, fraction_of=("DJI", 0.01)),
+    "OEX": _Index(
+        option_roots={"OEX": "pm", "XEO": "pm"}, funds=("OEF",), volatility_indices={"VXO": 30}
+    ),
+    "COMP": _Index(),
+    "RUI": _Index(option_roots={"RUI": "am"}),
+    VIX: _Index(option_roots={"VIX": "am", "VIXW": "am"}, futures_roots=("VX",)),
+}
+AMERICAN_INDEX_ROOTS = frozenset({"OEX"})  # every other index option is European
+
+# The rest of this file looks the table up in other directions.
+INDICES = frozenset(_KNOWN)
+MINI_INDICES = {name: index.fraction_of for name, index in _KNOWN.items() if index.fraction_of}
+INDEX_OPTION_ROOTS: dict[str, tuple[str, Session]] = {
+    root: (name, session)
+    for name, index in _KNOWN.items()
+    for root, session in index.option_roots.items()
+}
+FUTURES_ROOTS = {root: name for name, index in _KNOWN.items() for root in index.futures_roots}
+VOLATILITY_INDICES = {
+    symbol: (name, days)
+    for name, index in _KNOWN.items()
+    for symbol, days in index.volatility_indices.items()
+}
+# The index that each mini index and each fund follows.
+FOLLOWS = {mini: parent for mini, (parent, _) in MINI_INDICES.items()} | {
+    fund: name for name, index in _KNOWN.items() for fund in index.funds
+}
+
+_INDEX_FUTURE = re.compile(rf"/?({'|'.join(FUTURES_ROOTS)})(?:[FGHJKMNQUVXZ]\d{{1,2}}|=F)?")
+
+
+def index_of_future(symbol: str) -> str | None:
+    """SPX for ES, /ES, ESZ3 and Yahoo's ES=F. The caller knows that the symbol is a future's."""
+    found = _INDEX_FUTURE.fullmatch(symbol)
+    return FUTURES_ROOTS[found[1]] if found else None

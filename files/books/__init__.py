@@ -1,0 +1,1 @@
+"""Files of positions and trades, read into each account's book."""

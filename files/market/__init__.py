@@ -1,0 +1,1 @@
+"""Files of prices, option chains and rates."""
