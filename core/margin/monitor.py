@@ -226,15 +226,16 @@ class Monitor:
                     was_short = isinstance(was, MarginUpdate) and was.excess < 0
                     if risk.book.collateral and (margin.excess < 0 or was_short or was is None):
                         results.append(_deficit(margin, risk.book.collateral.ts))
-            if group in self._groups:
-                if self._is_news(group, draw := self._draw(group)[0]):
-                    results.append(draw)
-            elif self._reported.pop((ProjectedDraw, group), None) and not self._exists(group):
-                results.append(self._draw(group)[0])  # of nothing: its accounts are elsewhere now
+            if group not in self._groups:
+                self._reported.pop((ProjectedDraw, group), None)
+            elif self._is_news(group, draw := self._draw(group)[0]):
+                results.append(draw)
         return results
 
-    def _exists(self, group: str) -> bool:
-        return group in map(self.market.reference.group_of, self.market.reference.accounts)
+    def empty_draw(self, group: str) -> ProjectedDraw:
+        """The draw of a group that has no account left."""
+        now = datetime.fromtimestamp(self.market.clock, UTC)
+        return projected_draw(group, [], self.scenarios, self.config.draw, now)[0]
 
     def _is_news(self, name: str, result: MarginUpdate | ProjectedDraw) -> bool:
         was = self._reported.get((type(result), name))
