@@ -5,7 +5,7 @@ from typing import Self
 
 import msgspec
 
-from ..core.fund.fold import ClearingFund, FundEvent
+from ..core.fund.clearing_fund import ClearingFund, FundEvent
 from ..core.fund.state import FundState
 from ..core.fund.status import FundStatus, status_of
 from ..schemas.calls import CallEvent

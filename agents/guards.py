@@ -36,7 +36,7 @@ class TimeGuard:
         self._live_from = self._live_until = -math.inf
 
     def check(self, event: Message, time: float, now: float) -> None:
-        """Raises `Unusable` for a stamp that cannot be believed."""
+        """Raises `Unusable` for a stamp that cannot be right."""
         settings, state = self._settings, self._state
         if time > now + settings.max_ahead_days * DAY:
             raise Unusable(
@@ -71,7 +71,7 @@ class TimeGuard:
                 "send a `clock_tick` and then this again"
             )
 
-    def believe(self, event: Message, time: float) -> None:
+    def accept(self, event: Message, time: float) -> None:
         state = self._state
         if time > state.clock and type(event) not in _UNDATED:
             state.clock = time

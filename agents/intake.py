@@ -60,7 +60,7 @@ class IntakeAgent:
             return [self.reject(error, source, event)]
         if isinstance(event, LedgerEvent):
             event = admit(event, market)
-            self._times.believe(event, moment)
+            self._times.accept(event, moment)
             market.advance(moment)
             return [*self._expire(self.guards.clock), Admitted(source, event)]
         if isinstance(event, MarketEvent):
@@ -70,7 +70,7 @@ class IntakeAgent:
                 reason = f"day_close: {event.date} is not a business day"
                 return [self.reject(reason, source, event)]
 
-        self._times.believe(event, moment)
+        self._times.accept(event, moment)
         if isinstance(event, Price):
             verdicts = self._ticks.judge(source, event, now)
             return self._pass(verdicts) + self._expire(self.guards.clock)

@@ -20,8 +20,8 @@ from ..schemas.risk import GroupClose, MarginUpdate
 
 _Answer = TypeVar("_Answer")
 _THREAD = ThreadPoolExecutor(1, "marginwatch-risk")  # always the same, with its caches warm
-_STAND_ASIDE_SECONDS = 0.05
-_SLICE_SECONDS = 0.05  # a long sweep gives up its results, and the monitor, about this often
+_BLOCK_SECONDS = 0.05
+_SLICE_SECONDS = 0.05  # a long report yields its results, and frees the monitor, about this often
 
 
 class RiskAgent:
@@ -31,48 +31,48 @@ class RiskAgent:
         self.monitor = monitor
         self.groups: list[str] = []  # those that it owns, as of the last report
         self._owns = owns
-        self._turn = asyncio.Lock()
+        self._lock = asyncio.Lock()
         self._membership_version: int | None = None
         self._slice = 8  # groups
-        self._changed_at: float | None = None  # the first change that no sweep has begun on
-        self._sweeping_since: float | None = None  # the first change that this sweep reports
+        self._changed_at: float | None = None  # the first change that no report has begun on
+        self._reporting_since: float | None = None  # the first change that this report covers
 
     @property
     def stalest_seconds(self) -> float:
         """How long the oldest change has waited for its margin."""
-        since = self._sweeping_since or self._changed_at
+        since = self._reporting_since or self._changed_at
         return time.monotonic() - since if since else 0.0
 
-    async def ask(self, question: Callable[[Monitor], _Answer]) -> _Answer:
-        """Runs anything on the monitor, in its turn."""
+    async def with_monitor(self, function: Callable[[Monitor], _Answer]) -> _Answer:
+        """Runs a function on the monitor in the risk thread, while no other caller has it."""
         finished = threading.Event()
 
         def work() -> _Answer:
             try:
-                return question(self.monitor)
+                return function(self.monitor)
             finally:
                 finished.set()
 
-        async with self._turn:
+        async with self._lock:
             job = asyncio.get_running_loop().run_in_executor(_THREAD, work)
             # Small jobs are mostly Python, and take twice as long if the loop fights them for the
-            # GIL. So it stands aside, but only for a moment.
-            finished.wait(_STAND_ASIDE_SECONDS)
+            # GIL. So the loop blocks, but only for a moment.
+            finished.wait(_BLOCK_SECONDS)
             try:
                 return await asyncio.shield(job)
             except asyncio.CancelledError:
-                await asyncio.wait([job])  # a thread cannot be stopped, so the turn is not over
+                await asyncio.wait([job])  # a thread cannot be stopped, so the lock must stay held
                 raise
 
     async def handle(self, source: str, event: Message) -> list[GroupClose | Rejected]:
         """One admitted event."""
         if isinstance(event, DayClose):
-            return await self.ask(lambda _: self.apply(source, event))
-        async with self._turn:
+            return await self.with_monitor(lambda _: self.apply(source, event))
+        async with self._lock:
             return self.apply(source, event)
 
     def apply(self, source: str, event: Message) -> list[GroupClose | Rejected]:
-        """`handle` for a caller that has the turn already, through `ask`."""
+        """`handle` for a caller that is inside `with_monitor` already."""
         self._changed_at = self._changed_at or time.monotonic()
         try:
             if isinstance(event, LedgerEvent):
@@ -99,12 +99,12 @@ class RiskAgent:
         return []
 
     async def report(self, position: int) -> AsyncIterator[list[Result]]:
-        """One sweep over all that changed, the longest waiting first.
+        """Reports every group that changed, in slices, the longest waiting first.
 
         The caller applies no event until it ends. So when ticks outrun the machine they are
         conflated, and no group is served twice before another is served once.
         """
-        self._sweeping_since, self._changed_at = self._changed_at, None
+        self._reporting_since, self._changed_at = self._changed_at, None
         queue: list[str] | None = None
 
         def next_slice(monitor: Monitor) -> list[Result]:
@@ -119,22 +119,22 @@ class RiskAgent:
                 self._slice = max(self._slice // 2, 8)
             elif queue:
                 self._slice *= 2
-            return _placed(results, position)
+            return _with_position(results, position)
 
         while queue is None or queue:
-            yield await self.ask(next_slice)
-        self._sweeping_since = None
+            yield await self.with_monitor(next_slice)
+        self._reporting_since = None
 
     async def report_all(self, position: int) -> list[Result]:
-        """A sweep in one piece, whose order cannot depend on the machine's speed."""
-        self._sweeping_since, self._changed_at = self._changed_at, None
+        """A report in one piece, whose order cannot depend on the machine's speed."""
+        self._reporting_since, self._changed_at = self._changed_at, None
 
         def whole(monitor: Monitor) -> list[Result]:
             self._list_groups()
-            return _placed(monitor.report(), position)
+            return _with_position(monitor.report(), position)
 
-        results = await self.ask(whole)
-        self._sweeping_since = None
+        results = await self.with_monitor(whole)
+        self._reporting_since = None
         return results
 
     def _list_groups(self) -> None:
@@ -146,7 +146,7 @@ class RiskAgent:
             )
 
 
-def _placed(results: Iterable[Result], position: int) -> list[Result]:
+def _with_position(results: Iterable[Result], position: int) -> list[Result]:
     """The fund orders draws and deficits by how much of the ledger they have seen."""
     return [
         one if isinstance(one, MarginUpdate) else replace(one, ledger_position=position)

@@ -2,7 +2,7 @@
 
 python -m benchmarks.kafka
 
-The house is simulated: 20 accounts in 10 groups, each in 100 option series on 2 of 10 indices.
+The books are simulated: 20 accounts in 10 groups, each in 100 option series on 2 of 10 indices.
 """
 
 import asyncio

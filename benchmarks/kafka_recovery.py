@@ -49,7 +49,7 @@ async def measure(broker: str, folder: Path) -> None:
                 await worker.stop()
 
             await feed.open()
-            await start("A small house")
+            await start("A few accounts")
             for _ in range(TICKS):
                 await feed.tick()
             await start(f"A backlog of {TICKS:,} ticks")

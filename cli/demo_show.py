@@ -12,9 +12,9 @@ from rich.console import Console
 from rich.live import Live
 
 from ..core.scenarios.scenario_set import ScenarioSet
-from ..demo.board import Board
 from ..demo.day import Day
 from ..demo.play import in_process, play
+from ..demo.state import DemoState
 from ..schemas.codec import encode
 from ..schemas.config import Config
 from ..schemas.fields import Message
@@ -36,11 +36,11 @@ async def show(
     feed_only: bool,
     linger: float,
 ) -> None:
-    board, notes = Board(), Console(stderr=True, highlight=False)
+    state, notes = DemoState(), Console(stderr=True, highlight=False)
 
     def listener(result: Message) -> None:
         day.observe(result)
-        board.observe(result)
+        state.observe(result)
         if json:
             sys.stdout.buffer.write(encode(result) + b"\n")
 
@@ -51,14 +51,14 @@ async def show(
 
         monitor = on_kafka(broker, config, None if feed_only else scenarios, listener)
     stop = stop_requested()
-    async with monitor as (send, board.url):
-        if board.url:
-            notes.print(f"The live page is at {board.url}", soft_wrap=True)
-        with _display(board, config, json=json) as redraw:
-            await first_of(play(day, board, send, speed, redraw), stop.wait())
-        (notes if json else Console(highlight=False)).print(summary(board))
-        if linger and board.url and not stop.is_set():
-            notes.print(f"\nStill serving {board.url}; Ctrl-C ends it.", soft_wrap=True)
+    async with monitor as (send, state.url):
+        if state.url:
+            notes.print(f"The live page is at {state.url}", soft_wrap=True)
+        with _display(state, config, json=json) as redraw:
+            await first_of(play(day, state, send, speed, redraw), stop.wait())
+        (notes if json else Console(highlight=False)).print(summary(state))
+        if linger and state.url and not stop.is_set():
+            notes.print(f"\nStill serving {state.url}; Ctrl-C ends it.", soft_wrap=True)
             await first_of(asyncio.sleep(linger), stop.wait())
 
 
@@ -73,7 +73,7 @@ def on_a_free_port(config: Config) -> Config:
 
 
 @contextmanager
-def _display(board: Board, config: Config, *, json: bool) -> Iterator[Callable[[], None]]:
+def _display(state: DemoState, config: Config, *, json: bool) -> Iterator[Callable[[], None]]:
     console = Console(highlight=False)
     if json:
         yield sys.stdout.buffer.flush
@@ -85,7 +85,7 @@ def _display(board: Board, config: Config, *, json: bool) -> Iterator[Callable[[
                 nonlocal drawn
                 if time.monotonic() - drawn >= _FRAME_SECONDS:
                     drawn = time.monotonic()
-                    live.update(screen(board, config.fund, *console.size), refresh=True)
+                    live.update(screen(state, config.fund, *console.size), refresh=True)
 
             yield redraw
     else:
@@ -95,12 +95,12 @@ def _display(board: Board, config: Config, *, json: bool) -> Iterator[Callable[[
         def print_news() -> None:
             nonlocal printed
             if printed < 0:
-                console.print(screen(board, config.fund, console.width, 30), "")
-            elif board.time and board.time.minute % 30 == 0:
-                console.print(headline(board))
-            for event in list(board.calls.values())[max(printed, 0) :]:
-                console.print("  ".join(call_row(event, board)).rstrip(), soft_wrap=True)
-            printed = len(board.calls)
+                console.print(screen(state, config.fund, console.width, 30), "")
+            elif state.time and state.time.minute % 30 == 0:
+                console.print(headline(state))
+            for event in list(state.calls.values())[max(printed, 0) :]:
+                console.print("  ".join(call_row(event, state)).rstrip(), soft_wrap=True)
+            printed = len(state.calls)
 
         yield print_news
-        console.print(screen(board, config.fund, console.width, 40), "")
+        console.print(screen(state, config.fund, console.width, 40), "")

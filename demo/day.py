@@ -12,8 +12,8 @@ from ..schemas.fields import Message
 from ..schemas.ledger import Collateral, Security
 from ..schemas.operations import CallPaid, DayClose, Fund
 from .history import DAY, Past
-from .market import CHAINS, FRIDAY, MINUTES, TREASURIES, Market, listings, moment
-from .members import DESKS, membership, opening_books, trades
+from .market import CHAINS, FRIDAY, MINUTES, TREASURIES, SimulatedMarket, listings, moment
+from .members import ACCOUNTS, membership, opening_books, trades
 
 BASE_AMOUNT, PRUDENTIAL_MARGIN = 6e9, 1.8e9  # as in the filing's examples
 _TIME_TO_PAY = timedelta(minutes=25)
@@ -24,7 +24,7 @@ class Day:
     """Its members pay their calls: show it each result through `observe`."""
 
     def __init__(self, past: Past, config: Config, scenarios: ScenarioSet) -> None:
-        self.market = Market(past.bars)
+        self.market = SimulatedMarket(past.bars)
         self._unpaid: dict[str, MarginCall] = {}
         self._seen: set[str] = set()
         listed, books = listings() + membership(), opening_books()
@@ -66,13 +66,13 @@ def _posted(friday: list[Message], config: Config, scenarios: ScenarioSet) -> di
     monitor = Monitor(config, scenarios)
     monitor.apply_all(friday)
     posted = {}
-    for desk in DESKS:
-        margin = monitor.margin(desk.account)
-        total = round(margin.requirement + desk.cushion * margin.risk_charge, -5)
+    for holder in ACCOUNTS:
+        margin = monitor.margin(holder.account)
+        total = round(margin.requirement + holder.cushion * margin.risk_charge, -5)
         face = round(total * _IN_TREASURIES / len(TREASURIES), -5)
-        posted[desk.account] = Collateral(
+        posted[holder.account] = Collateral(
             ts=moment(FRIDAY),
-            account=desk.account,
+            account=holder.account,
             cash=total - face * len(TREASURIES),
             securities=[Security(symbol=symbol, quantity=face) for symbol in TREASURIES],
         )

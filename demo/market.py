@@ -107,7 +107,7 @@ def _through(bar: Bar, noise: Floats) -> Floats:
     return np.where(path < bar.low, 2 * bar.low - path, path)
 
 
-class Market:
+class SimulatedMarket:
     def __init__(self, bars: dict[str, Bar]) -> None:
         random = np.random.RandomState(5)
         noise = 2.5e-4 * _bridge(random, [0, _HIGH_AT, 200, 315, _LOW_AT, 360, MINUTES])

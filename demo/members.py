@@ -7,7 +7,7 @@ from ..schemas.fields import AccountKind, Message
 from ..schemas.ledger import Position, Positions, Trade
 from ..schemas.reference import Account, Member
 from .history import STOCKS
-from .market import FRIDAY, SERIES, Market, moment
+from .market import FRIDAY, SERIES, SimulatedMarket, moment
 
 
 class Leg(NamedTuple):
@@ -63,7 +63,7 @@ _SUFFIXES = {
 }
 
 
-class Desk(NamedTuple):
+class DemoAccount(NamedTuple):
     member: str
     kind: AccountKind
     style: str
@@ -90,26 +90,26 @@ MEMBERS = {
     "Rowan Partners": ("Rowan", 200e6),
     "Willow Clearing": ("Willow", 800e6),
 }
-DESKS = [
-    Desk("Alder Bank", "firm", "sells puts", 102, 0.9),
-    Desk("Alder Bank", "customer", "overwrites", 25, 1.0),
-    Desk("Alder Securities", "firm", "sells puts", 36, 1.4),
-    Desk("Alder Securities", "market_maker", "makes markets", 20, 1.0),
-    Desk("Birch Clearing", "customer", "sells puts", 95, 1.3),
-    Desk("Birch Clearing", "firm", "hedges", 8, 0.5),
-    Desk("Birch Futures", "segregated_futures", "trades futures", 30, 0.4),
-    Desk("Cedar Capital", "firm", "sells volatility", 45, 0.6),
-    Desk("Cedar Markets", "market_maker", "makes markets", 30, 1.0),
-    Desk("Elm Trading", "market_maker", "makes markets", 45, 1.0),
-    Desk("Elm Trading", "firm", "hedges", 5, 0.5),
-    Desk("Hazel Prime", "customer", "overwrites", 45, 1.5),
-    Desk("Hazel Prime", "firm", "hedges", 12, 0.5),
-    Desk("Larch Options", "market_maker", "makes markets", 15, 0.6),
-    Desk("Maple Brokerage", "customer", "overwrites", 20, 1.5),
-    Desk("Maple Brokerage", "segregated_futures", "trades futures", 10, 0.8),
-    Desk("Rowan Partners", "firm", "sells volatility", 6, 0.3),
-    Desk("Willow Clearing", "customer", "sells puts", 12, 1.6),
-    Desk("Willow Clearing", "firm", "hedges", 4, 0.5),
+ACCOUNTS = [
+    DemoAccount("Alder Bank", "firm", "sells puts", 102, 0.9),
+    DemoAccount("Alder Bank", "customer", "overwrites", 25, 1.0),
+    DemoAccount("Alder Securities", "firm", "sells puts", 36, 1.4),
+    DemoAccount("Alder Securities", "market_maker", "makes markets", 20, 1.0),
+    DemoAccount("Birch Clearing", "customer", "sells puts", 95, 1.3),
+    DemoAccount("Birch Clearing", "firm", "hedges", 8, 0.5),
+    DemoAccount("Birch Futures", "segregated_futures", "trades futures", 30, 0.4),
+    DemoAccount("Cedar Capital", "firm", "sells volatility", 45, 0.6),
+    DemoAccount("Cedar Markets", "market_maker", "makes markets", 30, 1.0),
+    DemoAccount("Elm Trading", "market_maker", "makes markets", 45, 1.0),
+    DemoAccount("Elm Trading", "firm", "hedges", 5, 0.5),
+    DemoAccount("Hazel Prime", "customer", "overwrites", 45, 1.5),
+    DemoAccount("Hazel Prime", "firm", "hedges", 12, 0.5),
+    DemoAccount("Larch Options", "market_maker", "makes markets", 15, 0.6),
+    DemoAccount("Maple Brokerage", "customer", "overwrites", 20, 1.5),
+    DemoAccount("Maple Brokerage", "segregated_futures", "trades futures", 10, 0.8),
+    DemoAccount("Rowan Partners", "firm", "sells volatility", 6, 0.3),
+    DemoAccount("Willow Clearing", "customer", "sells puts", 12, 1.6),
+    DemoAccount("Willow Clearing", "firm", "hedges", 4, 0.5),
 ]
 
 
@@ -121,33 +121,33 @@ def membership() -> list[Message]:
             for name, (group, capital) in MEMBERS.items()
         ),
         *(
-            Account(ts=ts, account=desk.account, member=desk.member, kind=desk.kind)
-            for desk in DESKS
+            Account(ts=ts, account=holder.account, member=holder.member, kind=holder.kind)
+            for holder in ACCOUNTS
         ),
     ]
 
 
 def opening_books() -> list[Message]:
     ts, chance, events = moment(FRIDAY), random.Random(1), []
-    for desk in DESKS:
+    for holder in ACCOUNTS:
         positions = [
             Position(symbol=symbol, quantity=round(each * chance.uniform(0.6, 1.4)))
-            for symbols, contracts, _ in _STYLES[desk.style]
-            for each in [desk.size * contracts / len(symbols)]
+            for symbols, contracts, _ in _STYLES[holder.style]
+            for each in [holder.size * contracts / len(symbols)]
             for symbol in symbols
         ]
-        events.append(Positions(ts=ts, account=desk.account, positions=positions))
+        events.append(Positions(ts=ts, account=holder.account, positions=positions))
     return events
 
 
-def trades(minute: int, market: Market) -> list[Message]:
-    """Each desk trades in about every other minute: mostly back and forth, slowly adding on."""
+def trades(minute: int, market: SimulatedMarket) -> list[Message]:
+    """Each account trades in about every other minute: mostly back and forth, slowly adding on."""
     chance, made = random.Random(minute), []
-    for number, desk in enumerate(DESKS):
+    for number, holder in enumerate(ACCOUNTS):
         if chance.random() < 0.5:
-            legs = _STYLES[desk.style]
+            legs = _STYLES[holder.style]
             symbols, contracts, growth = chance.choice(legs)
-            step = desk.size * contracts * len(legs) / 195
+            step = holder.size * contracts * len(legs) / 195
             quantity, symbol = (
                 round(step * (growth + chance.gauss(0, 0.15))),
                 chance.choice(symbols),
@@ -157,7 +157,7 @@ def trades(minute: int, market: Market) -> list[Message]:
                     Trade(
                         ts=moment(minute),
                         trade_id=f"{minute}-{number}",
-                        account=desk.account,
+                        account=holder.account,
                         symbol=symbol,
                         quantity=quantity,
                         price=market.price(symbol, minute),

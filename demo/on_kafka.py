@@ -22,10 +22,10 @@ from ..schemas.operations import DayClose
 from ..schemas.rejected import Rejected
 from ..schemas.risk import MarginUpdate, ProjectedDraw
 from ..schemas.topics import OUTPUT_TOPICS, TOPIC_OF
+from ..stream.kafka.client import kafka_client
 from ..stream.kafka.connection import Connection
-from ..stream.kafka.log import kafka_log
 from ..stream.kafka.topics import create_topics
-from ..stream.worker.log import Interrupted, Outgoing
+from ..stream.worker.client import Interrupted, ProducerRecord
 from .play import Listener, Send
 
 _RESULTS = msgspec.json.Decoder(MarginUpdate | ProjectedDraw | CallEvent | Rejected)
@@ -40,22 +40,22 @@ async def on_kafka(
     connection = Connection(broker, config.stream.kafka)
     await create_topics(connection)
     async with AsyncExitStack() as stack:
-        log = await stack.enter_async_context(kafka_log(connection))
-        if any((await log.ends(await log.places(["trades"]))).values()):
+        kafka = await stack.enter_async_context(kafka_client(connection))
+        if any((await kafka.ends(await kafka.topic_partitions(["trades"]))).values()):
             raise Unusable(
                 f"{connection.topic('trades')} already holds events, and the demo's would mix with "
                 "them: set MARGINWATCH_STREAM_KAFKA_PREFIX to another prefix, such as `demo.`"
             )
-        ends = await log.ends(await log.places(OUTPUT_TOPICS))
-        reader = await stack.enter_async_context(log.reader(ends))
+        ends = await kafka.ends(await kafka.topic_partitions(OUTPUT_TOPICS))
+        reader = await stack.enter_async_context(kafka.reader(ends))
         url, check_worker = None, lambda: None
         if scenarios is not None:
             url, check_worker = await stack.enter_async_context(_worker(broker, config, scenarios))
 
         async def send(events: list[Message]) -> None:
             """Waits for the answer, so that the day never runs ahead of the workers."""
-            await log.append(
-                [Outgoing(TOPIC_OF[type(e)], codec.encode(e), b"demo") for e in events]
+            await kafka.produce(
+                [ProducerRecord(TOPIC_OF[type(e)], codec.encode(e), b"demo") for e in events]
             )
             answered = False
             while not answered:

@@ -9,25 +9,25 @@ from ..schemas.config import Config
 from ..schemas.fields import Message
 from ..stream.runner import Runner
 from ..stream.web.server import serving
-from .board import Board
 from .day import Day
 from .market import FRIDAY, MINUTES, moment
+from .state import DemoState
 
 Send = Callable[[list[Message]], Awaitable[None]]
 Listener = Callable[[Message], None]
 
 
 async def play(
-    day: Day, board: Board, send: Send, speed: float, redraw: Callable[[], None]
+    day: Day, state: DemoState, send: Send, speed: float, redraw: Callable[[], None]
 ) -> None:
     """`speed` is a multiple of real time; infinity is as fast as it goes."""
 
     async def step(events: list[Message], minute: int) -> None:
         for event in events:
-            board.count(event)
+            state.count(event)
         await send(events)
-        board.time = moment(minute)
-        board.prices = {
+        state.time = moment(minute)
+        state.prices = {
             symbol: (day.market.price(symbol, minute), day.market.price(symbol, FRIDAY))
             for symbol in ("SPX", "VIX")
         }

@@ -41,13 +41,13 @@ class Held(Struct):
     source: str
     tick: Price
     last: float  # the price before it
-    wild: bool  # silence refuses a wild tick, and lets a merely suspect one through
+    wild: bool  # with no next tick, a wild one is refused and a merely suspect one is used
     since: float  # on the machine's clock
-    refused: bool = False  # and reported; a second tick near it is still believed
+    refused: bool = False  # and reported; a later tick near its price is accepted all the same
 
 
 class GuardState(Struct, kw_only=True):
-    clock: float = 0.0  # the latest event time that was believed
+    clock: float = 0.0  # the latest event time that the guards accepted
     trading: bool = False  # a price or a draw has come
     held: dict[str, Held] = {}
 
@@ -103,7 +103,7 @@ class Batch(Stored, kw_only=True):
 
 class FundItem(Struct, array_like=True):
     source: str
-    place: tuple[int, int] | None  # in the journal, from which every worker forwards it
+    place: tuple[int, int] | None  # its batch and entry in the journal, if it came from there
     event: Raw  # a `LoggedEvent`
 
 
@@ -158,13 +158,13 @@ def read_stored(data: bytes, kind: type[_Record] | Any, what: str) -> _Record:
     return record
 
 
-class Newer(Unusable):
+class NewerVersion(Unusable):
     """Written by a later release. Unlike damage, it must never be passed over."""
 
 
 def _check_version(record: Any, what: str) -> None:
     if record.version > VERSION:
-        raise Newer(
+        raise NewerVersion(
             f"{what} has version {record.version}, and this release reads up to {VERSION}: "
             "upgrade Marginwatch"
         )

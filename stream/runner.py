@@ -3,15 +3,15 @@
 import asyncio
 import time
 from collections.abc import Callable
-from datetime import UTC, datetime
 from typing import TypeVar
 
 from ..agents.fund import FundAgent
 from ..agents.guards import Undated
 from ..agents.intake import Admitted, IntakeAgent
 from ..agents.risk import RiskAgent
+from ..agents.routing import SOURCE, FundClock, Routed, route
 from ..core.calendar import DAY
-from ..core.fund.fold import FundEvent
+from ..core.fund.clearing_fund import FundEvent
 from ..core.fund.status import FundStatus
 from ..core.margin.monitor import Monitor
 from ..core.scenarios.scenario_set import ScenarioSet
@@ -19,28 +19,27 @@ from ..schemas import codec
 from ..schemas.config import Config
 from ..schemas.errors import Unusable
 from ..schemas.fields import Message
-from ..schemas.operations import ClockTick, DayClose
+from ..schemas.operations import DayClose
 from ..schemas.rejected import Rejected, rejection
-from ..schemas.risk import Deficit, MarginUpdate
-from .house import House, Measurements, type_of
+from .service import Measurements, MonitorService, type_of
 
 _Answer = TypeVar("_Answer")
-_BREATHE_EVERY = 256  # events, so that a web server on the same loop is served
+_YIELD_EVERY = 256  # events, so that a web server on the same loop is served
 
 
-class Runner(House):
+class Runner(MonitorService):
     """Subscribe to `emitted`, `send` each event from one task, and then `finish`."""
 
     def __init__(self, config: Config, scenarios: ScenarioSet) -> None:
         super().__init__(config)
-        self.emitted.subscribe(self._share)
+        self.emitted.subscribe(self._broadcast)
         self._intake = IntakeAgent(config)
         self._risk = RiskAgent(Monitor(config, scenarios))
         self._fund = FundAgent(config)
         self._window = config.stream.window_ms * 1000  # microseconds
         self._position = 0  # events admitted
         self._unreported_since: float | None = None
-        self._ticked = 0.0  # the last time that the fund was told
+        self._fund_clock = FundClock()
 
     async def send(self, event: Message | bytes, source: str = "") -> None:
         """One event, or its JSON. One that cannot be used is emitted as a `Rejected`."""
@@ -52,7 +51,7 @@ class Runner(House):
         await self._apply(admitted)
 
     async def use_scenarios(self, scenarios: ScenarioSet) -> None:
-        await self._risk.ask(lambda monitor: monitor.use_scenarios(scenarios))
+        await self._risk.with_monitor(lambda monitor: monitor.use_scenarios(scenarios))
         self._unreported_since = self._unreported_since or time.monotonic()
 
     async def report(self) -> None:
@@ -60,14 +59,11 @@ class Runner(House):
         since, self._unreported_since = self._unreported_since, None
         if since is None:
             return
-        results = await self._risk.report_all(self._position)
-        await self._tick()
-        for result in results:
-            if not isinstance(result, Deficit):
-                self.emitted.send(result)
-        for result in results:
-            if not isinstance(result, MarginUpdate):
-                await self._tell_fund("risk", result)
+        routed = route(await self._risk.report_all(self._position))
+        clock = self._risk.monitor.market.clock
+        if tick := self._fund_clock.tick_before(routed, clock, even_if_empty=True):
+            await self._send_to_fund("clock", tick)
+        await self._deliver(routed)
         self.latencies.send(time.monotonic() - since)
 
     async def finish(self) -> None:
@@ -86,15 +82,12 @@ class Runner(House):
             self.event_counts[type_of(event)] += 1
             self._unreported_since = self._unreported_since or time.monotonic()
             if isinstance(event, FundEvent):
-                await self._tell_fund(source, event)
-            for outcome in await self._risk.handle(source, event):
-                if isinstance(outcome, Rejected):
-                    self.emitted.send(outcome)
-                else:
-                    await self._tell_fund("risk", outcome)
+                await self._send_to_fund(source, event)
+            if results := await self._risk.handle(source, event):
+                await self._deliver(route(results))
             if not self._window:
                 await self.report()
-            elif self._position % _BREATHE_EVERY == 0:
+            elif self._position % _YIELD_EVERY == 0:
                 await asyncio.sleep(0)
 
     def _ends_window(self, event: Message) -> bool:
@@ -106,14 +99,13 @@ class Runner(House):
             return False
         return round(moment * 1e6) // self._window > round(clock * 1e6) // self._window
 
-    async def _tick(self) -> None:
-        """Brings the fund up to the market's time, which the guards have vouched for."""
-        moment = self._risk.monitor.market.clock
-        if moment > self._ticked:
-            self._ticked = moment
-            await self._tell_fund("clock", ClockTick(ts=datetime.fromtimestamp(moment, UTC)))
+    async def _deliver(self, routed: Routed) -> None:
+        for result in (*routed.published, *routed.rejected):
+            self.emitted.send(result)
+        for result in routed.to_fund:
+            await self._send_to_fund(SOURCE, result)
 
-    async def _tell_fund(self, source: str, event: FundEvent) -> None:
+    async def _send_to_fund(self, source: str, event: FundEvent) -> None:
         try:
             results = await self._fund.handle(event)
         except Unusable as error:
@@ -121,7 +113,7 @@ class Runner(House):
         for result in results:
             self.emitted.send(result)
 
-    def _share(self, result: Message) -> None:
+    def _broadcast(self, result: Message) -> None:
         if not isinstance(result, Rejected):
             self.results.send(result)
 
@@ -152,4 +144,4 @@ class Runner(House):
         return [] if self._position else ["no event has been applied yet"]
 
     async def _ask(self, account: str, question: Callable[[Monitor], _Answer]) -> _Answer:
-        return await self._risk.ask(question)
+        return await self._risk.with_monitor(question)

@@ -28,7 +28,7 @@ def command(
     from ...files.settings.loading import load_config
     from ...stream.kafka.connection import Connection
     from ...stream.logs import start_logging
-    from ...stream.notifier import Notifier
+    from ...stream.notify.notifier import Notifier
 
     settings = load_config(config)
     notifier = Notifier(url, Connection(broker, settings.stream.kafka), settings.notify, name)

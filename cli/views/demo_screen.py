@@ -6,7 +6,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ...core.calendar import NEW_YORK
-from ...demo.board import Board
+from ...demo.state import DemoState
 from ...schemas.calls import FundIncrease, MarginCall, Notice
 from ...schemas.config.fund import FundSettings
 
@@ -29,30 +29,30 @@ def money(dollars: float) -> str:
     return f"{sign}${size / 1e9:.2f}bn" if size >= 999.95e6 else f"{sign}${size / 1e6:.1f}m"
 
 
-def screen(board: Board, fund: FundSettings, width: int, height: int) -> RenderableType:
+def screen(state: DemoState, fund: FundSettings, width: int, height: int) -> RenderableType:
     rows = max(height - _FIXED_LINES, 9)
-    draws = min(len(board.draws), max(rows // 4, 3))
-    accounts = min(len(board.margins), (rows - draws) // 2)
-    footer = f"Members, books and intraday prices are simulated.  {board.url or ''}"
+    draws = min(len(state.draws), max(rows // 4, 3))
+    accounts = min(len(state.margins), (rows - draws) // 2)
+    footer = f"Members, books and intraday prices are simulated.  {state.url or ''}"
     return Group(
-        headline(board),
-        _draws(board, fund, draws, width),
-        _accounts(board, accounts),
-        _calls(board, rows - draws - accounts),
+        headline(state),
+        _draws(state, fund, draws, width),
+        _accounts(state, accounts),
+        _calls(state, rows - draws - accounts),
         Text(f"\n{footer}", "dim", no_wrap=True),
     )
 
 
-def headline(board: Board) -> Text:
+def headline(state: DemoState) -> Text:
     line = Text("Marginwatch", "bold", no_wrap=True)
-    if board.time is not None:
-        line.append(f" 5 Feb 2018 {board.time:%H:%M}", "not bold")
-    for symbol, (now, friday) in board.prices.items():
+    if state.time is not None:
+        line.append(f" 5 Feb 2018 {state.time:%H:%M}", "not bold")
+    for symbol, (now, friday) in state.prices.items():
         line.append(f"  {symbol} {now:,.1f} ", "not bold")
         line.append(
             f"{now / friday - 1:+.1%}", "red" if (now < friday) == (symbol == "SPX") else "green"
         )
-    return line.append(f"  Fund {money(board.fund_size)}", "not bold")
+    return line.append(f"  Fund {money(state.fund_size)}", "not bold")
 
 
 def _table(*headers: str, left: tuple[int, ...] = (0,)) -> Table:
@@ -62,13 +62,13 @@ def _table(*headers: str, left: tuple[int, ...] = (0,)) -> Table:
     return table
 
 
-def _draws(board: Board, fund: FundSettings, count: int, width: int) -> Table:
+def _draws(state: DemoState, fund: FundSettings, count: int, width: int) -> Table:
     lines, cells = (fund.call_threshold, fund.increase_threshold), min(max(width - 38, 20), 80)
     marks = [round(line * cells) for line in lines]
     heading = f"{lines[0]:.0%}".rjust(marks[0] + 1) + f"{lines[1]:.0%}".rjust(marks[1] - marks[0])
     table = _table("Group", "Projected draw", "Of fund", heading, left=(0, 3))
-    for draw in sorted(board.draws.values(), key=lambda one: -one.amount)[:count]:
-        share = draw.amount / board.fund_size
+    for draw in sorted(state.draws.values(), key=lambda one: -one.amount)[:count]:
+        share = draw.amount / state.fund_size
         colour = "red" if share > lines[1] else "yellow" if share >= lines[0] else "green"
         bar = Text()
         for cell in range(cells):
@@ -81,16 +81,18 @@ def _draws(board: Board, fund: FundSettings, count: int, width: int) -> Table:
     return table
 
 
-def _accounts(board: Board, count: int) -> Table:
+def _accounts(state: DemoState, count: int) -> Table:
     table = _table("Account, least covered first", "Risk charge", "Requirement", "Excess", "Delta")
-    for margin in sorted(board.margins.values(), key=lambda one: one.excess)[:count]:
+    for margin in sorted(state.margins.values(), key=lambda one: one.excess)[:count]:
         excess = Text(money(margin.excess), "red" if margin.excess < 0 else "green")
         figures = money(margin.risk_charge), money(margin.requirement)
         table.add_row(margin.account, *figures, excess, money(margin.greeks.delta))
     return table
 
 
-def call_row(event: MarginCall | FundIncrease | Notice, board: Board) -> tuple[str, str, str, str]:
+def call_row(
+    event: MarginCall | FundIncrease | Notice, state: DemoState
+) -> tuple[str, str, str, str]:
     time = f"{event.ts.astimezone(NEW_YORK):%H:%M}"
     if isinstance(event, Notice):
         return time, f"Notice: {event.group}, {_NOTICES[event.reason]}", "", ""
@@ -105,24 +107,24 @@ def call_row(event: MarginCall | FundIncrease | Notice, board: Board) -> tuple[s
         time,
         what,
         money(event.amount),
-        "paid" if event.call_id in board.paid else f"due {due:%H:%M}",
+        "paid" if event.call_id in state.paid else f"due {due:%H:%M}",
     )
 
 
-def _calls(board: Board, count: int) -> Table:
+def _calls(state: DemoState, count: int) -> Table:
     table = _table("Time", "Calls, latest first", "Amount", "State", left=(0, 1, 3))
-    for event in list(board.calls.values())[::-1][:count]:
+    for event in list(state.calls.values())[::-1][:count]:
         style = "bold red" if isinstance(event, FundIncrease) else None
-        if isinstance(event, Notice) or event.call_id in board.paid:
+        if isinstance(event, Notice) or event.call_id in state.paid:
             style = "dim"
-        table.add_row(*call_row(event, board), style=style)
-    if not board.calls:
+        table.add_row(*call_row(event, state), style=style)
+    if not state.calls:
         table.add_row("", "None so far", style="dim")
     return table
 
 
-def summary(board: Board) -> RenderableType:
-    calls = [event for event in board.calls.values() if isinstance(event, MarginCall)]
+def summary(state: DemoState) -> RenderableType:
+    calls = [event for event in state.calls.values() if isinstance(event, MarginCall)]
     table = Table("Called", "For", box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, title=" ")
     for header in ("Calls", "Total", "First"):
         table.add_column(header, justify="right")
@@ -132,20 +134,20 @@ def summary(board: Board) -> RenderableType:
         table.add_row(
             member, reason.replace("_", " "), str(len(its)), money(total), f"{first:%H:%M}"
         )
-    counts, lines = board.counts, [""]
-    for increase in (event for event in board.calls.values() if isinstance(event, FundIncrease)):
+    counts, lines = state.counts, [""]
+    for increase in (event for event in state.calls.values() if isinstance(event, FundIncrease)):
         lines.append(
             f"At {increase.ts.astimezone(NEW_YORK):%H:%M} the fund grew by "
             f"{money(increase.amount)}, to {money(increase.fund_size)}."
         )
-    if peak := board.peak:
+    if peak := state.peak:
         where = f"the {peak.scenario} stress" if peak.scenario else "the simulated tail"
         lines.append(
             f"The largest projected draw was {peak.group}'s: {money(peak.amount)}, in {where}."
         )
     lines.append(
         f"{counts['price']:,} prices and {counts['trade']:,} trades gave "
-        f"{counts['margin_update']:,} margin updates on {len(board.margins)} accounts; "
+        f"{counts['margin_update']:,} margin updates on {len(state.margins)} accounts; "
         f"{counts['rejected']} events were rejected."
     )
-    return Group(headline(board), table, Text("\n".join(lines)), Text(f"\n{SIMULATED}", "dim"))
+    return Group(headline(state), table, Text("\n".join(lines)), Text(f"\n{SIMULATED}", "dim"))

@@ -11,7 +11,7 @@ from ...schemas.operations import DayClose, PastDraws
 from ...schemas.risk import GroupClose
 from ..calendar import is_business_day, new_york_day
 from .days import month_start
-from .money import cents, dollars
+from .money import dollars, to_whole_cents
 from .state import Activity, Close, Draw, OpenDay, RecordedDay
 from .step import Step
 from .systemic import minor_systemic_draw
@@ -55,11 +55,11 @@ def note_draw(step: Step, group: str, draw: Draw, is_latest: bool) -> None:
 
 def stop_waiting(step: Step, on: date) -> None:
     day = step.state.open_days[on]
-    step.cancel("close", on.isoformat())
+    step.cancel_alarm("close", on.isoformat())
     day.waited, day.revised_at = True, None
     _record(step, on, day)
     if day.reported is None:
-        step.tell("day_not_recorded", f"{on} closed with no projected draw, and has no record.")
+        step.notify("day_not_recorded", f"{on} closed with no projected draw, and has no record.")
 
 
 def load(step: Step, event: PastDraws) -> None:
@@ -70,21 +70,24 @@ def load(step: Step, event: PastDraws) -> None:
         if past.date in days:
             raise Unusable(f"past_draws: {past.date} is listed twice")
         members = {
-            name: Activity(cents(each.total_risk), each.open_interest, each.volume)
+            name: Activity(to_whole_cents(each.total_risk), each.open_interest, each.volume)
             for name, each in sorted(past.members.items())
         }
-        days[past.date] = RecordedDay(cents(max(past.draw, past.minor_systemic or 0)), members, ts)
+        days[past.date] = RecordedDay(
+            to_whole_cents(max(past.draw, past.minor_systemic or 0)), members, ts
+        )
     oldest = _oldest_needed(step)
-    news = sorted(on for on in days if on >= oldest and _replaces(days[on], state.days.get(on)))
-    for on in news:
+    new_days = sorted(on for on in days if on >= oldest and _replaces(days[on], state.days.get(on)))
+    for on in new_days:
         state.days[on] = days[on]
         state.open_days.pop(on, None)
-        step.cancel("close", on.isoformat())
-    if news:
-        step.tell(
+        step.cancel_alarm("close", on.isoformat())
+    if new_days:
+        step.notify(
             "past_draws_loaded",
-            f"Loaded {len(news)} of {len(days)} daily draws, from {news[0]} to {news[-1]}.",
-            figures={"days": float(len(news))},
+            f"Loaded {len(new_days)} of {len(days)} daily draws, "
+            f"from {new_days[0]} to {new_days[-1]}.",
+            figures={"days": float(len(new_days))},
         )
     _drop_old(step)
 
@@ -115,15 +118,15 @@ def _read(event: GroupClose) -> Close:
             raise Unusable(f"group_close: {name}'s open interest or volume is not a count")
     return Close(
         ts=event.ts.astimezone(UTC),
-        draw=cents(event.draw),
+        draw=to_whole_cents(event.draw),
         members={
-            name: Activity(cents(each.total_risk), each.open_interest, each.volume)
+            name: Activity(to_whole_cents(each.total_risk), each.open_interest, each.volume)
             for name, each in sorted(event.members.items())
         },
         scenario_set=event.scenario_set,
         scenario_count=count,
         scenarios=list(scenarios),
-        shortfalls=[cents(shortfall) for shortfall in event.shortfalls],
+        shortfalls=[to_whole_cents(shortfall) for shortfall in event.shortfalls],
     )
 
 
@@ -148,7 +151,7 @@ def _open(step: Step, on: date) -> OpenDay | None:
     # A draw with a ledger position comes from a worker, which will send the group's close too.
     expected = sorted(name for name, draw in draws.items() if draw.position is not None)
     state.open_days[on] = OpenDay(draws, expected=expected)
-    step.wake(
+    step.set_alarm(
         "close", on.isoformat(), step.now + timedelta(minutes=step.settings.close_wait_minutes)
     )
     _drop_old(step)
@@ -164,7 +167,7 @@ def _record(step: Step, on: date, day: OpenDay) -> None:
     if not draws or not (day.waited or (day.closed_at and not missing)):
         return
     day.waited = True
-    step.cancel("close", on.isoformat())
+    step.cancel_alarm("close", on.isoformat())
     largest = sorted(draws, key=lambda group: (-draws[group], group))[:2]
     cover_2 = sum(draws[group] for group in largest)
     closes, confidence = list(day.closes.values()), step.settings.minor_systemic_confidence
@@ -192,7 +195,7 @@ def _report(step: Step, day: OpenDay, record: DailyRecord) -> None:
     if day.reported:
         # A backlog of late draws would otherwise send a revision for each.
         if end := step.wait_ends(day.revised_at, step.settings.close_wait_minutes):
-            step.wake("close", record.date.isoformat(), end)
+            step.set_alarm("close", record.date.isoformat(), end)
             return
         record, day.revised_at = replace(record, revision=record.revision + 1), step.now
     day.reported = record
@@ -206,7 +209,7 @@ def _report(step: Step, day: OpenDay, record: DailyRecord) -> None:
     )
     if record.missing_groups:
         message += f" No close came from {', '.join(record.missing_groups)}."
-    step.tell("daily_record", message, record=record)
+    step.notify("daily_record", message, record=record)
 
 
 def _activity(day: OpenDay) -> dict[str, Activity]:

@@ -6,8 +6,8 @@ from ...schemas.calls import CommitteeFigures
 from ...schemas.errors import Unusable
 from ...schemas.operations import CommitteeCall, CommitteeIncrease
 from . import increase
-from .life import issue, oldest_remembered
-from .money import cents
+from .call_lifecycle import issue, oldest_remembered
+from .money import to_whole_cents
 from .step import Step
 
 
@@ -18,13 +18,13 @@ def call(step: Step, event: CommitteeCall) -> None:
     member = step.state.members.get(event.member)
     if member is None:
         raise Unusable(f"committee_call: unknown member {event.member}")
-    amount, due = cents(event.amount), _due(step, event)
+    amount, due = to_whole_cents(event.amount), _due(step, event)
     figures = CommitteeFigures(decision_id=event.decision_id, note=event.note)
     issued = issue(step, "committee", event.member, member.group, amount, figures, due=due)
     issued.decision_id = event.decision_id
 
 
-def enlarge(step: Step, event: CommitteeIncrease) -> None:
+def increase_fund(step: Step, event: CommitteeIncrease) -> None:
     if _is_repeat(step, event, None):
         return
     size = step.state.size
@@ -33,18 +33,20 @@ def enlarge(step: Step, event: CommitteeIncrease) -> None:
     if not step.state.members and not step.state.groups:
         raise Unusable("committee_increase: there are no members to share it")
     figures = CommitteeFigures(decision_id=event.decision_id, note=event.note)
-    declared = increase.declare(step, size, cents(event.amount), figures, _due(step, event))
+    declared = increase.declare(
+        step, size, to_whole_cents(event.amount), figures, _due(step, event)
+    )
     declared.decision_id = event.decision_id
 
 
 def _is_repeat(step: Step, event: CommitteeCall | CommitteeIncrease, member: str | None) -> bool:
     """One decision may call several members and increase the fund, each once."""
     decision = f"decision {event.decision_id}"
-    if cents(event.amount) == 0:
+    if to_whole_cents(event.amount) == 0:
         raise Unusable(f"{decision}: `amount` must be at least a cent")
     for earlier in step.state.calls.values():
         if (earlier.decision_id, earlier.member) == (event.decision_id, member):
-            if earlier.amount != cents(event.amount):
+            if earlier.amount != to_whole_cents(event.amount):
                 raise Unusable(f"{decision} came before with another amount, as {earlier.call_id}")
             return True
     if event.ts < oldest_remembered(step):

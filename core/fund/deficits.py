@@ -9,9 +9,9 @@ from datetime import UTC
 from ...schemas.calls import DeficitFigures
 from ...schemas.errors import Unusable
 from ...schemas.risk import Deficit
-from .life import issue
-from .money import MAX_DOLLARS, Cents, cents, dollars, exactly, usd
-from .state import Account, Call, Shortfall
+from .call_lifecycle import issue
+from .money import MAX_DOLLARS, Cents, as_fraction, dollars, to_whole_cents, usd
+from .state import AccountDeficit, Call, Shortfall
 from .step import Step
 
 
@@ -22,14 +22,14 @@ def receive(step: Step, event: Deficit) -> None:
         ts=event.ts.astimezone(UTC),
         member=event.member,
         group=event.group,
-        deficit=cents(event.deficit),
-        risk_charge=cents(event.risk_charge),
-        requirement=cents(event.requirement),
+        deficit=to_whole_cents(event.deficit),
+        risk_charge=to_whole_cents(event.risk_charge),
+        requirement=to_whole_cents(event.requirement),
         collateral=event.collateral,
         collateral_ts=event.collateral_ts.astimezone(UTC),
         incomplete=event.incomplete,
     )
-    account = step.state.accounts.setdefault(event.account, Account(shortfall))
+    account = step.state.accounts.setdefault(event.account, AccountDeficit(shortfall))
     before = account.shortfall
     if shortfall.collateral_ts < before.collateral_ts:
         return
@@ -51,7 +51,7 @@ def _shown(call: Call, shortfall: Shortfall) -> Cents:
     return sum(each.amount for each in call.payments if each.ts <= shortfall.collateral_ts)
 
 
-def _outstanding(step: Step, account: Account) -> tuple[Cents, Cents]:
+def _outstanding(step: Step, account: AccountDeficit) -> tuple[Cents, Cents]:
     """What was called and is not yet in the collateral, and the part of that which is paid.
 
     A rise in collateral counts as a deposit too, as its `call_paid` may come late or never: else
@@ -74,23 +74,23 @@ def _outstanding(step: Step, account: Account) -> tuple[Cents, Cents]:
 
 def review(step: Step, name: str) -> None:
     settings, account = step.settings, step.state.accounts[name]
-    step.cancel("account", name)
+    step.cancel_alarm("account", name)
     shortfall = account.shortfall
-    already_called, on_its_way = _outstanding(step, account)
-    threshold = exactly(settings.deficit_threshold) * shortfall.risk_charge
+    already_called, in_transit = _outstanding(step, account)
+    threshold = as_fraction(settings.deficit_threshold) * shortfall.risk_charge
     amount = shortfall.deficit - already_called
-    if shortfall.deficit - on_its_way <= threshold:
+    if shortfall.deficit - in_transit <= threshold:
         return
-    if amount < max(1, cents(settings.minimum_deficit_call)):
+    if amount < max(1, to_whole_cents(settings.minimum_deficit_call)):
         return
     if shortfall.incomplete:
-        _tell_incomplete(step, name, shortfall)
+        _notify_incomplete(step, name, shortfall)
     waits = [
         step.wait_ends(account.last_called, settings.call_wait_minutes),
         step.wait_ends(account.incomplete_since, settings.incomplete_wait_minutes),
     ]
     if any(waits):
-        step.wake("account", name, max(filter(None, waits)))
+        step.set_alarm("account", name, max(filter(None, waits)))
         return
     figures = DeficitFigures(
         deficit=dollars(shortfall.deficit),
@@ -109,9 +109,9 @@ def review(step: Step, name: str) -> None:
     account.last_called = step.now
 
 
-def _tell_incomplete(step: Step, name: str, shortfall: Shortfall) -> None:
+def _notify_incomplete(step: Step, name: str, shortfall: Shortfall) -> None:
     if step.first_today("incomplete_deficit", name):
-        step.tell(
+        step.notify(
             "incomplete_deficit",
             f"{name}'s deficit of {usd(shortfall.deficit)} leaves out unpriced positions or "
             f"pledges. After {step.settings.incomplete_wait_minutes:g} minutes without their "

@@ -5,20 +5,20 @@ from datetime import UTC
 from ...schemas.risk import ProjectedDraw
 from . import exceedance, increase
 from .exceedance import Portion
-from .money import Cents, cents, dollars, exactly, usd
-from .state import Draw, Group, Peak, Size
+from .money import Cents, as_fraction, dollars, to_whole_cents, usd
+from .state import Draw, FundSize, Group, Peak
 from .step import Step
 
 
 def read(step: Step, event: ProjectedDraw) -> Draw:
-    total_risk = {member: cents(risk) for member, risk in sorted(event.total_risk.items())}
+    total_risk = {member: to_whole_cents(risk) for member, risk in sorted(event.total_risk.items())}
     if not total_risk:  # the group's members bear it equally
         known = [name for name, each in step.state.members.items() if each.group == event.group]
         total_risk = dict.fromkeys(sorted(known) or [event.group], 0)
     return Draw(
         ts=event.ts.astimezone(UTC),
         received=step.now,
-        amount=cents(event.amount),
+        amount=to_whole_cents(event.amount),
         total_risk=total_risk,
         scenario=event.scenario,
         incomplete=event.incomplete,
@@ -31,7 +31,7 @@ def admit(step: Step, event: ProjectedDraw, draw: Draw) -> bool:
     group = step.state.groups.setdefault(event.group, Group())
     if not group.latest.admit(event, draw.ts, draw.position):
         return False
-    group.stand(draw)
+    group.set_latest(draw)
     group.incomplete_since = (group.incomplete_since or step.now) if draw.incomplete else None
     return True
 
@@ -41,13 +41,13 @@ def review(step: Step, name: str) -> None:
     group, size = step.state.groups.get(name), step.state.size
     if group is None:
         return
-    step.cancel("group", name)
+    step.cancel_alarm("group", name)
     if size is None:
         if step.first_today("no_fund"):
-            step.tell("no_fund", "No `fund` event has arrived, so no draw is tested or called.")
+            step.notify("no_fund", "No `fund` event has arrived, so no draw is tested or called.")
         return
     draw = group.draw
-    at_line = draw.amount >= size.line(exactly(step.settings.call_threshold))
+    at_line = draw.amount >= size.line(as_fraction(step.settings.call_threshold))
     tested = at_line and not _awaits_prices(step, name, group)
     if tested:
         _note_exceedance(step, name, group, size)
@@ -58,19 +58,19 @@ def review(step: Step, name: str) -> None:
         urgent = tested and increase.is_needed(step, size, name, presumed)
         if due := _due_now(step, name, portions, urgent):
             exceedance.call(step, name, group.peak, portions, due)
-        _tell_of_caps(step, name, group, portions)
+        _notify_caps(step, name, group, portions)
     if tested and increase.is_needed(step, size, name, presumed):
         increase.declare_for_draw(step, size, name, presumed)
 
 
-def _note_exceedance(step: Step, name: str, group: Group, size: Size) -> None:
+def _note_exceedance(step: Step, name: str, group: Group, size: FundSize) -> None:
     draw = group.draw
     if draw.amount > size.base:
         peak = Peak(draw, size.base, size.total)
         if group.peak is None or peak.exceedance > group.peak.exceedance:
             group.peak = peak
     elif step.first_today("draw_within_base", name):
-        step.tell(
+        step.notify(
             "draw_within_base",
             f"{name}'s projected draw of {usd(draw.amount)} has reached "
             f"{step.settings.call_threshold * 100:g}% of the fund, but not passed the base amount "
@@ -92,11 +92,11 @@ def _due_now(step: Step, name: str, portions: list[Portion], urgent: bool) -> li
         return owing
     due = []
     for portion in owing:
-        if portion.within_cap < cents(settings.minimum_call):
+        if portion.within_cap < to_whole_cents(settings.minimum_call):
             continue
         last_called = step.state.last_called.get(portion.member)
         if end := step.wait_ends(last_called, settings.call_wait_minutes):
-            step.wake("group", name, end)
+            step.set_alarm("group", name, end)
         else:
             due.append(portion)
     return due
@@ -108,7 +108,7 @@ def _awaits_prices(step: Step, name: str, group: Group) -> bool:
         return False
     minutes = step.settings.incomplete_wait_minutes
     if step.first_today("incomplete_draw", name):
-        step.tell(
+        step.notify(
             "incomplete_draw",
             f"{name}'s projected draw of {usd(group.draw.amount)} leaves out unpriced positions. "
             f"After {minutes:g} minutes without their prices it is tested as it stands.",
@@ -116,7 +116,7 @@ def _awaits_prices(step: Step, name: str, group: Group) -> bool:
             figures={"draw": dollars(group.draw.amount)},
         )
     if end := step.wait_ends(group.incomplete_since, minutes):
-        step.wake("group", name, end)
+        step.set_alarm("group", name, end)
     return end is not None
 
 
@@ -130,7 +130,7 @@ def _await_members(step: Step, name: str, group: Group, portions: list[Portion])
     group.unknown_since = (group.unknown_since or step.now) if unknown else None
     for portion in unknown:
         if step.first_today("unknown_member", portion.member):
-            step.tell(
+            step.notify(
                 "unknown_member",
                 f"{portion.member} owes {usd(portion.owed)} of {name}'s exceedance, but cannot "
                 "be called until a `member` event gives its net capital.",
@@ -142,18 +142,18 @@ def _await_members(step: Step, name: str, group: Group, portions: list[Portion])
     end = step.wait_ends(group.unknown_since, step.settings.call_due_minutes)
     if end is None:
         return 0
-    step.wake("group", name, end)
+    step.set_alarm("group", name, end)
     return sum(each.within_cap for each in unknown)
 
 
-def _tell_of_caps(step: Step, name: str, group: Group, portions: list[Portion]) -> None:
+def _notify_caps(step: Step, name: str, group: Group, portions: list[Portion]) -> None:
     for portion in portions:
         member, cut = portion.member, portion.owed - portion.within_cap
         if portion.net_capital is None or cut <= group.cut_told.get(member, 0):
             continue
         if step.first_today("cap_reached", member):
             group.cut_told[member] = cut
-            step.tell(
+            step.notify(
                 "cap_reached",
                 f"For the risk committee: {member}'s cap of {usd(portion.cap)} leaves "
                 f"{usd(cut)} of {name}'s exceedance uncalled.",

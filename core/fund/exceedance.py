@@ -5,9 +5,9 @@ from collections import Counter
 from dataclasses import dataclass
 
 from ...schemas.calls import DrawFigures
-from .life import held_by_member, issue
+from .call_lifecycle import held_by_member, issue
 from .members import members_behind
-from .money import Cents, cents, dollars, exactly, in_dollars, split
+from .money import Cents, as_fraction, dollars, in_dollars, split, to_whole_cents
 from .state import Peak
 from .step import Step
 
@@ -58,10 +58,10 @@ def portions(step: Step, name: str, peak: Peak) -> list[Portion]:
 
 def cap(step: Step, net_capital: Cents | None) -> Cents:
     """The 500/100 limit."""
-    limit = cents(step.settings.call_cap)
+    limit = to_whole_cents(step.settings.call_cap)
     if net_capital is None:
         return limit
-    return min(limit, math.floor(exactly(step.settings.net_capital_cap) * net_capital))
+    return min(limit, math.floor(as_fraction(step.settings.net_capital_cap) * net_capital))
 
 
 def call(step: Step, name: str, peak: Peak, everyone: list[Portion], due: list[Portion]) -> None:
@@ -77,7 +77,7 @@ def call(step: Step, name: str, peak: Peak, everyone: list[Portion], due: list[P
             scenario=draw.scenario,
             incomplete=draw.incomplete,
             fund_size=dollars(peak.fund_size),
-            call_line=dollars(exactly(step.settings.call_threshold) * peak.fund_size),
+            call_line=dollars(as_fraction(step.settings.call_threshold) * peak.fund_size),
             base_amount=dollars(peak.base),
             exceedance=dollars(peak.exceedance),
             already_shared=dollars(group_held + sum(each.carried for each in everyone)),

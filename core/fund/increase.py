@@ -6,11 +6,11 @@ from fractions import Fraction
 from ...schemas.calls import CommitteeFigures, FundIncrease, IncreaseFigures
 from ..calendar import CHICAGO, add_business_days, new_york_day
 from . import shares
+from .call_lifecycle import track
 from .days import business_day_of, moment_on
-from .life import follow
 from .members import members_behind
-from .money import Cents, cents, dollars, exactly, in_dollars, nearest, split
-from .state import Call, Draw, FundState, Size
+from .money import Cents, as_fraction, dollars, in_dollars, nearest, split, to_whole_cents
+from .state import Call, Draw, FundSize, FundState
 from .step import Step
 
 
@@ -24,25 +24,25 @@ def calls_counted(state: FundState, group: str) -> Cents:
     )
 
 
-def is_needed(step: Step, size: Size, group: str, presumed: Cents) -> bool:
+def is_needed(step: Step, size: FundSize, group: str, presumed: Cents) -> bool:
     draw = step.state.groups[group].draw
     return draw.amount - calls_counted(step.state, group) - presumed > _line(step, size, draw)
 
 
-def _line(step: Step, size: Size, draw: Draw) -> Fraction:
+def _line(step: Step, size: FundSize, draw: Draw) -> Fraction:
     """After an increase, that business day's draws are tested against the whole fund."""
     if size.increased_on and size.increased_on >= business_day_of(draw.received):
         return Fraction(size.total)
-    return size.line(exactly(step.settings.increase_threshold))
+    return size.line(as_fraction(step.settings.increase_threshold))
 
 
-def declare_for_draw(step: Step, size: Size, group: str, presumed: Cents) -> None:
+def declare_for_draw(step: Step, size: FundSize, group: str, presumed: Cents) -> None:
     settings, draw = step.settings, step.state.groups[group].draw
     counted = calls_counted(step.state, group) + presumed
     net_draw = draw.amount - counted
     amount = max(
-        cents(settings.minimum_increase),
-        nearest(exactly(settings.increase_multiple) * (net_draw - size.total)),
+        to_whole_cents(settings.minimum_increase),
+        nearest(as_fraction(settings.increase_multiple) * (net_draw - size.total)),
     )
     figures = IncreaseFigures(
         group=group,
@@ -62,7 +62,7 @@ def declare_for_draw(step: Step, size: Size, group: str, presumed: Cents) -> Non
 
 def declare(
     step: Step,
-    size: Size,
+    size: FundSize,
     amount: Cents,
     figures: IncreaseFigures | CommitteeFigures,
     due: datetime | None = None,
@@ -93,5 +93,5 @@ def declare(
         amount=amount,
         owed_by=allocations,
     )
-    follow(step, call)
+    track(step, call)
     return call

@@ -5,8 +5,8 @@ from datetime import UTC
 from msgspec.structs import replace
 
 from ...schemas.reference import Member
-from .money import cents
-from .order import Latest
+from .deduplication import Latest
+from .money import to_whole_cents
 from .state import Draw, FundState, Membership
 from .step import Step
 
@@ -20,7 +20,7 @@ def members_behind(state: FundState, group: str, draw: Draw) -> set[str]:
 
 def enrol(step: Step, event: Member) -> list[str]:
     """Returns the groups whose calls may change with the member's net capital."""
-    state, name, net_capital = step.state, event.member, cents(event.net_capital)
+    state, name, net_capital = step.state, event.member, to_whole_cents(event.net_capital)
     known = state.members.get(name)
     latest = known.latest if known else Latest()
     if not latest.admit(event, event.ts.astimezone(UTC)):
@@ -47,4 +47,4 @@ def _leave(step: Step, member: str, name: str) -> None:
     behind = members_behind(state, name, group.draw)
     if all(each in state.members and state.members[each].group != name for each in behind):
         # An empty group gets no further draw, and its last would size the fund for ever.
-        group.stand(replace(group.draw, ts=step.now, amount=0, total_risk={}, position=None))
+        group.set_latest(replace(group.draw, ts=step.now, amount=0, total_risk={}, position=None))

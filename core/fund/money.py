@@ -12,8 +12,8 @@ Cents = int
 MAX_DOLLARS = 1e13  # a float still holds every cent
 
 
-def cents(amount: float) -> Cents:
-    """Dollars as they were written, to the nearest cent."""
+def to_whole_cents(amount: float) -> Cents:
+    """Converts dollars, as they were written, to a whole number of cents: 1.005 gives 101."""
     if not 0 <= amount <= MAX_DOLLARS:
         raise Unusable(f"{amount} is not an amount of dollars that the fund can use")
     return int(Decimal(str(amount)).scaleb(2).to_integral_value(ROUND_HALF_UP))
@@ -38,7 +38,7 @@ def nearest(amount: Cents | Fraction) -> Cents:
 
 
 @lru_cache(maxsize=64)
-def exactly(setting: float) -> Fraction:
+def as_fraction(setting: float) -> Fraction:
     """A setting as it was written: 0.9 is nine tenths, which no float is."""
     return Fraction(str(setting))
 

@@ -8,7 +8,7 @@ from statistics import fmean
 from ...schemas.calls import Share
 from ...schemas.config.fund import FundSettings
 from .days import month_start
-from .money import Cents, cents, dollars, exactly, nearest, split
+from .money import Cents, as_fraction, dollars, nearest, split, to_whole_cents
 from .state import Activity, FundState
 
 _IDLE = Activity(total_risk=0)
@@ -61,7 +61,7 @@ def fractions(settings: FundSettings, activity: dict[str, Activity]) -> dict[str
             together = sum(by_risk[name] for name in known)
             parts |= {name: together * part for name, part in _parts(known).items()}
         for name, part in parts.items():
-            blend[name] += exactly(weight) * part
+            blend[name] += as_fraction(weight) * part
     return _parts(blend)
 
 
@@ -75,7 +75,7 @@ def _parts(values: dict[str, int] | dict[str, float] | dict[str, Fraction]) -> d
 
 def fixed_part(settings: FundSettings, fund: Cents, members: int) -> Cents:
     """The minimum contribution, lowered if the fund is too small for everyone to pay it."""
-    return min(cents(settings.minimum_contribution), fund // members)
+    return min(to_whole_cents(settings.minimum_contribution), fund // members)
 
 
 def contributions(fund: Cents, fixed: Cents, parts: dict[str, Fraction]) -> dict[str, Cents]:

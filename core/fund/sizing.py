@@ -8,10 +8,10 @@ from ...schemas.calls import FundResized, SizingFigures
 from ...schemas.errors import Unusable
 from ...schemas.operations import Fund, ResizingCollected
 from ..calendar import add_business_days, is_business_day, new_york_day
-from . import draws, life, shares
+from . import call_lifecycle, draws, shares
 from .days import first_business_day, moment_on, month_start, next_resizing_day
-from .money import Cents, cents, dollars, in_dollars, nearest, usd
-from .state import FundState, Size
+from .money import Cents, dollars, in_dollars, nearest, to_whole_cents, usd
+from .state import FundSize, FundState
 from .step import Step
 
 _MARKET_OPENS = time(9, 30)
@@ -20,14 +20,14 @@ _MARKET_OPENS = time(9, 30)
 def set_size(step: Step, event: Fund) -> None:
     """The clearing house states the base amount and the margin. This month's increases stay."""
     state, ts = step.state, event.ts.astimezone(UTC)
-    base, margin = cents(event.base_amount), cents(event.prudential_margin)
+    base, margin = to_whole_cents(event.base_amount), to_whole_cents(event.prudential_margin)
     if base + margin == 0:
         raise Unusable("fund: `base_amount` and `prudential_margin` are both zero")
     size = state.size
     if (size and ts < size.set_at) or not state.latest_fund.admit(event, ts):
         return
     if size is None:
-        state.size = Size(base, margin, ts, next_resizing_day(new_york_day(step.now)))
+        state.size = FundSize(base, margin, ts, next_resizing_day(new_york_day(step.now)))
         state.collectable = True
     else:
         before = size.total
@@ -45,7 +45,7 @@ def set_size(step: Step, event: Fund) -> None:
         if not changed:
             return
         if size.total < before:
-            step.tell(
+            step.notify(
                 "fund_lowered",
                 f"A `fund` event lowered the fund from {usd(before)} to {usd(size.total)}.",
                 committee=True,
@@ -60,11 +60,11 @@ def schedule(step: Step) -> None:
     """Resize as the first business day begins, or at its opening if the last close is awaited."""
     if size := step.state.size:
         ready = add_business_days(size.resize_on, -1) in step.state.days
-        step.cancel("resize", "")
-        step.wake("resize", "", moment_on(size.resize_on, time(0) if ready else _MARKET_OPENS))
+        step.cancel_alarm("resize", "")
+        step.set_alarm("resize", "", moment_on(size.resize_on, time(0) if ready else _MARKET_OPENS))
 
 
-def resize(step: Step, size: Size) -> None:
+def resize(step: Step, size: FundSize) -> None:
     state, settings, today = step.state, step.settings, size.resize_on
     size.resize_on, size.activity = first_business_day(today, 1), None
     state.collectable = True
@@ -112,8 +112,8 @@ def _peak_days(exposures: dict[date, Cents], length: int) -> dict[date, Cents]:
     return max(runs, key=lambda run: sum(run.values()))
 
 
-def _skip(step: Step, size: Size, cause: str) -> None:
-    step.tell(
+def _skip(step: Step, size: FundSize, cause: str) -> None:
+    step.notify(
         "resizing_skipped",
         f"The fund is not resized, as {cause}. It stays at {usd(size.total)} until a `fund` "
         "event or next month's resizing; `past_draws` loads earlier days.",
@@ -122,7 +122,7 @@ def _skip(step: Step, size: Size, cause: str) -> None:
     )
 
 
-def _set_base(state: FundState, size: Size, base: Cents) -> None:
+def _set_base(state: FundState, size: FundSize, base: Cents) -> None:
     if base != size.base:
         size.base = base
         for group in state.groups.values():
@@ -143,17 +143,17 @@ def collect(step: Step, event: ResizingCollected) -> None:
         )
     # A collection dated before the latest sizing was of the one before.
     state.collected_at, state.collectable = ts, ts < state.size.set_at
-    held_before = life.held_by_member(state)
+    held_before = call_lifecycle.held_by_member(state)
     for call in state.calls.values():
         if call.held and call.issued <= ts:
-            life.release(step, call)
-    still_held = life.held_by_member(state)
+            call_lifecycle.release(step, call)
+    still_held = call_lifecycle.held_by_member(state)
     state.last_called = {name: at for name, at in state.last_called.items() if name in still_held}
     for name, group in state.groups.items():
         # Only a collection that reached the log late leaves calls held, or has a newer draw.
         held_on = any(member in still_held for member in group.shared)
         group.shared = dict(Counter(group.shared) - (held_before - still_held)) if held_on else {}
         group.peak, group.cut_told, group.unknown_since = None, {}, None
-        step.cancel("group", name)
+        step.cancel_alarm("group", name)
         if group.draw.ts > ts:
             draws.review(step, name)

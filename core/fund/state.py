@@ -8,8 +8,8 @@ from msgspec import Struct, field
 
 from ...schemas.calls import CallReason, CallState, DailyRecord
 from ..calendar import new_york_day
+from .deduplication import Latest
 from .money import Cents
-from .order import Latest
 
 Alarm = Literal["overdue", "close", "resize", "group", "account", "forget"]
 _DAYS_KEPT = 5
@@ -56,7 +56,7 @@ class Group(Struct):
     def draw(self) -> Draw:
         return self.draws[-1]
 
-    def stand(self, draw: Draw) -> None:
+    def set_latest(self, draw: Draw) -> None:
         """Makes `draw` the latest."""
         day = new_york_day(draw.ts)
         earlier = [each for each in self.draws if new_york_day(each.ts) < day]
@@ -64,7 +64,7 @@ class Group(Struct):
 
 
 class Shortfall(Struct, frozen=True):
-    """An account's latest deficit."""
+    """One `deficit` event, in cents."""
 
     ts: dt.datetime
     member: str
@@ -77,7 +77,9 @@ class Shortfall(Struct, frozen=True):
     incomplete: bool
 
 
-class Account(Struct):
+class AccountDeficit(Struct):
+    """An account's latest deficit, and the calls that cover it."""
+
     shortfall: Shortfall
     latest: Latest = field(default_factory=Latest)
     calls: list[str] = []  # those that its collateral does not yet show in full
@@ -170,7 +172,7 @@ class RecordedDay(Struct, frozen=True):
     loaded_at: dt.datetime | None = None  # of the `past_draws` event, if it came from one
 
 
-class Size(Struct):
+class FundSize(Struct):
     """The clearing fund."""
 
     base: Cents
@@ -192,13 +194,13 @@ class Size(Struct):
 class FundState(Struct):
     clock: dt.datetime | None = None
     alarms: dict[Alarm, dict[str, dt.datetime]] = {}
-    size: Size | None = None
+    size: FundSize | None = None
     latest_fund: Latest = field(default_factory=Latest)
     collected_at: dt.datetime | None = None
     collectable: bool = False  # the fund has been sized since the last collection
     members: dict[str, Membership] = {}
     groups: dict[str, Group] = {}
-    accounts: dict[str, Account] = {}
+    accounts: dict[str, AccountDeficit] = {}
     calls: dict[str, Call] = {}
     last_called: dict[str, dt.datetime] = {}  # by member, for a projected draw
     open_days: dict[dt.date, OpenDay] = {}

@@ -6,9 +6,9 @@ from msgspec import Struct
 
 from ...schemas.calls import CallState, DailyRecord
 from ...schemas.config.fund import FundSettings
+from .call_lifecycle import held_by_member
 from .increase import calls_counted
-from .life import held_by_member
-from .money import dollars, exactly, in_dollars
+from .money import as_fraction, dollars, in_dollars
 from .state import Call, FundState
 
 
@@ -54,8 +54,10 @@ def status_of(settings: FundSettings, state: FundState) -> FundStatus:
         base_amount=dollars(size.base) if size else None,
         prudential_margin=dollars(size.prudential_margin) if size else None,
         increases=dollars(sum(amount for _, amount in size.increases) if size else 0),
-        call_line=dollars(size.line(exactly(settings.call_threshold))) if size else None,
-        increase_line=dollars(size.line(exactly(settings.increase_threshold))) if size else None,
+        call_line=dollars(size.line(as_fraction(settings.call_threshold))) if size else None,
+        increase_line=dollars(size.line(as_fraction(settings.increase_threshold)))
+        if size
+        else None,
         next_resizing=size.resize_on if size else None,
         draws=in_dollars(draws),
         net_draws=in_dollars(

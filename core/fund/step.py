@@ -1,4 +1,4 @@
-"""One step of the fold: what every rule reads, and where it writes."""
+"""The handling of one event: the settings and state that rules read, and the results they add."""
 
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
@@ -10,7 +10,7 @@ from ...schemas.calls import CallEvent, FundIncrease, FundResized, MarginCall, N
 from ...schemas.config.fund import FundSettings
 from ..calendar import new_york_day
 from .days import business_day_of
-from .order import digest
+from .deduplication import digest
 from .state import Alarm, FundState
 
 Event = TypeVar("Event", MarginCall, FundIncrease, FundResized, Notice)
@@ -33,7 +33,7 @@ class Step:
         self.results.append(named)
         return named
 
-    def tell(self, reason: NoticeReason, message: str, **fields: Any) -> None:
+    def notify(self, reason: NoticeReason, message: str, **fields: Any) -> None:
         self.publish(Notice(ts=self.now, call_id="", reason=reason, message=message, **fields))
 
     def first_today(self, reason: NoticeReason, subject: str = "") -> bool:
@@ -47,12 +47,12 @@ class Step:
         state.told.append(key)
         return True
 
-    def wake(self, alarm: Alarm, subject: str, at: datetime) -> None:
-        """Sets an alarm, unless it is already set to ring sooner."""
+    def set_alarm(self, alarm: Alarm, subject: str, at: datetime) -> None:
+        """Sets an alarm, unless it is already set to fire sooner."""
         alarms = self.state.alarms.setdefault(alarm, {})
         alarms[subject] = min(at, alarms.get(subject, at))
 
-    def cancel(self, alarm: Alarm, subject: str) -> None:
+    def cancel_alarm(self, alarm: Alarm, subject: str) -> None:
         if alarms := self.state.alarms.get(alarm):
             alarms.pop(subject, None)
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from .money import Cents, exactly
+from .money import Cents, as_fraction
 from .state import Close
 
 
@@ -20,7 +20,7 @@ def minor_systemic_draw(closes: Sequence[Close], confidence: float) -> Cents:
     shortfalls = np.stack([_dense(close, count) for close in closes])
     ranked = np.sort(shortfalls, axis=1)
     outcomes = count * max(1, math.comb(len(closes), 2))
-    rank = math.floor(outcomes * (1 - exactly(confidence))) + 1  # from the worst
+    rank = math.floor(outcomes * (1 - as_fraction(confidence))) + 1  # from the worst
     if len(closes) == 1:
         return int(ranked[0, -rank])
     sets = np.array([f"{close.scenario_count} {close.scenario_set}" for close in closes])

@@ -19,10 +19,10 @@ from ...schemas.config import Config
 from ...schemas.errors import Unusable
 from ..tasks import first_of, stop_requested
 from ..web.server import serving
-from ..worker.log import PARTITIONS
+from ..worker.client import PARTITIONS
 from ..worker.worker import Worker
+from .client import kafka_client
 from .connection import Connection
-from .log import kafka_log
 from .topics import create_topics
 
 log = logging.getLogger(__name__)
@@ -56,7 +56,7 @@ async def _work(
     worker = Worker(
         config,
         scenarios,
-        lambda: kafka_log(connection),
+        lambda: kafka_client(connection),
         name=secrets.token_hex(6),
         partitions=partitions,
     )

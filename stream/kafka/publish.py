@@ -14,10 +14,10 @@ from ...schemas.fields import Message
 from ...schemas.rejected import rejection
 from ...schemas.topics import TOPIC_OF
 from ..arrivals import as_they_come
-from ..worker.frames import frames
-from ..worker.log import SCENARIO_SETS, Interrupted, Log, Outgoing, Place
+from ..worker.client import SCENARIO_SETS, Interrupted, KafkaClient, ProducerRecord, TopicPartition
+from ..worker.storage.frames import frames
+from .client import kafka_client
 from .connection import Connection
-from .log import kafka_log
 from .topics import create_topics
 
 _DELIVERY_SECONDS = 60
@@ -29,7 +29,7 @@ async def publish(
     """Returns how many went to each topic. One that is malformed goes to `dead-letters`."""
     counts: Counter[str] = Counter()
     clock = 0.0
-    async with _sending(connection) as shared:
+    async with _sending(connection) as kafka:
         async for batch in as_they_come(events):
             records = []
             for source, given in batch:
@@ -40,25 +40,27 @@ async def publish(
                 except Unusable as error:
                     event = rejection(error, source, given, clock)
                     value = codec.encode(event)
-                records.append(Outgoing(TOPIC_OF[type(event)], value, _key(event)))
+                records.append(ProducerRecord(TOPIC_OF[type(event)], value, _key(event)))
             async with asyncio.timeout(_DELIVERY_SECONDS):
-                await shared.append(records)
+                await kafka.produce(records)
             counts.update(record.topic for record in records)
     return counts
 
 
 async def publish_scenarios(scenarios: ScenarioSet, connection: Connection) -> None:
-    records = frames(Place(SCENARIO_SETS), secrets.token_hex(6), scenario_set_to_bytes(scenarios))
-    async with _sending(connection) as shared, asyncio.timeout(_DELIVERY_SECONDS):
-        await shared.append(records)
+    records = frames(
+        TopicPartition(SCENARIO_SETS), secrets.token_hex(6), scenario_set_to_bytes(scenarios)
+    )
+    async with _sending(connection) as kafka, asyncio.timeout(_DELIVERY_SECONDS):
+        await kafka.produce(records)
 
 
 @asynccontextmanager
-async def _sending(connection: Connection) -> AsyncIterator[Log]:
+async def _sending(connection: Connection) -> AsyncIterator[KafkaClient]:
     await create_topics(connection)
     try:
-        async with kafka_log(connection) as shared:
-            yield shared
+        async with kafka_client(connection) as kafka:
+            yield kafka
     except (Interrupted, TimeoutError) as error:
         raise Unusable(
             f"not everything was delivered ({str(error) or 'Kafka stopped answering'}); "

@@ -8,9 +8,9 @@ import orjson
 from ...schemas.errors import Unusable
 from ...schemas.topics import INPUT_TOPICS, OUTPUT_TOPICS
 from ..tasks import first_of, stop_requested
-from ..worker.log import Interrupted
+from ..worker.client import Interrupted
+from .client import kafka_client
 from .connection import Connection
-from .log import kafka_log
 from .topics import create_topics
 
 
@@ -33,10 +33,10 @@ async def _print(
 ) -> None:
     await create_topics(connection, [topic])
     clock = asyncio.get_running_loop().time
-    async with kafka_log(connection) as shared:
-        places = await shared.places([topic])
-        offsets = await (shared.starts if from_start else shared.ends)(places)
-        async with shared.reader(offsets) as reader:
+    async with kafka_client(connection) as kafka:
+        tps = await kafka.topic_partitions([topic])
+        offsets = await (kafka.starts if from_start else kafka.ends)(tps)
+        async with kafka.reader(offsets) as reader:
             heard = clock()
             while True:
                 fetched = await reader.read(0.1)
@@ -45,7 +45,7 @@ async def _print(
                     out.flush()
                     heard = clock()
                 idle = until_idle is not None and not fetched and clock() - heard >= until_idle
-                if idle and not any([await reader.is_behind(place) for place in places]):
+                if idle and not any([await reader.is_behind(tp) for tp in tps]):
                     return
 
 

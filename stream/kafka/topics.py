@@ -11,7 +11,7 @@ from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from ...schemas.codec import MAX_EVENT_BYTES
 from ...schemas.errors import Unusable
 from ...schemas.topics import INPUT_TOPICS, OUTPUT_TOPICS
-from ..worker.log import BLOBS, FUND_LOG, JOURNAL, PARTITIONS, SCENARIO_SETS, STATUS
+from ..worker.client import BLOBS, FUND_LOG, JOURNAL, PARTITIONS, SCENARIO_SETS, STATUS
 from .connection import Connection
 
 RECORD_BYTES = MAX_EVENT_BYTES + (1 << 20)

@@ -37,7 +37,7 @@ def token_of(settings: HttpSettings) -> str | None:
     return token
 
 
-def gate(token: str | None, open_paths: Collection[str]) -> Middleware:
+def access_check(token: str | None, open_paths: Collection[str]) -> Middleware:
     """`open_paths` hold no figures, and need no token."""
 
     @web.middleware

@@ -1,11 +1,11 @@
-"""What the page asks for each second: the house at a glance, and the accounts that changed."""
+"""What the page asks for each second: the fund, draws and calls, and the accounts that changed."""
 
 from typing import Any
 
 from ...schemas.calls import CallEvent, FundIncrease, FundResized, MarginCall
 from ...schemas.risk import MarginUpdate
-from ..house import Measurements
-from .board import Board
+from ..service import Measurements
+from .latest_results import LatestResults
 
 _NEWS_SHOWN = 60
 _NAMES_SHOWN = 5
@@ -13,11 +13,11 @@ _SLOW_SECONDS = 5.0
 _REJECTION_SHOWN_SECONDS = 3600
 
 
-def overview(board: Board, cursor: str) -> dict[str, Any]:
-    house = board.house
-    board.look()
-    now, fund = house.measurements(), house.fund_status()
-    changed = board.changed_since(cursor)
+def overview(latest: LatestResults, cursor: str) -> dict[str, Any]:
+    service = latest.service
+    latest.refresh()
+    now, fund = service.measurements(), service.fund_status()
+    changed = latest.changed_since(cursor)
     draws = [
         {
             "group": group,
@@ -26,41 +26,41 @@ def overview(board: Board, cursor: str) -> dict[str, Any]:
             "scenario": own.scenario if own else None,
             "incomplete": bool(own and own.incomplete),
         }
-        for group, amount in board.amounts_drawn(fund).items()
-        for own in [board.draws.get(group)]
+        for group, amount in latest.amounts_drawn(fund).items()
+        for own in [latest.draws.get(group)]
     ]
-    news = list(board.call_events.values())[-_NEWS_SHOWN:]
+    news = list(latest.call_events.values())[-_NEWS_SHOWN:]
     return {
-        "cursor": board.cursor,
+        "cursor": latest.cursor,
         "whole": changed is None,
         "clock": now.clock,
         "scenario_set": now.scenario_set,
         "scenario_as_of": now.scenario_as_of,
-        "stale": _why_stale(board, now),
-        "incomplete": _why_incomplete(board, now, bool(fund and fund.fund_size is not None)),
+        "stale": _why_stale(latest, now),
+        "incomplete": _why_incomplete(latest, now, bool(fund and fund.fund_size is not None)),
         "fund": fund,
-        "call_threshold": house.config.fund.call_threshold,
-        "increase_threshold": house.config.fund.increase_threshold,
+        "call_threshold": service.config.fund.call_threshold,
+        "increase_threshold": service.config.fund.increase_threshold,
         "draws": sorted(draws, key=lambda draw: (-draw["amount"], draw["group"])),
         "news": [_headline(event) for event in reversed(news)],
-        "accounts": list(map(_row, board.margins.values() if changed is None else changed)),
+        "accounts": list(map(_row, latest.margins.values() if changed is None else changed)),
     }
 
 
-def _why_stale(board: Board, now: Measurements) -> list[str]:
-    reasons = [f"Not ready: {reason}." for reason in board.house.why_unready()]
+def _why_stale(latest: LatestResults, now: Measurements) -> list[str]:
+    reasons = [f"Not ready: {reason}." for reason in latest.service.why_unready()]
     if now.unserved_partitions:
         shares = _count(now.unserved_partitions, "partition")
         reasons.append(f"No worker is ready for {shares}: some accounts are old or missing.")
-    if now.clock and board.quiet_seconds > board.house.config.http.quiet_seconds:
-        reasons.append(f"No event for {_duration(board.quiet_seconds)}.")
+    if now.clock and latest.quiet_seconds > latest.service.config.http.quiet_seconds:
+        reasons.append(f"No event for {_duration(latest.quiet_seconds)}.")
     if now.stalest_seconds > _SLOW_SECONDS:
         reasons.append(f"Margins are {_duration(now.stalest_seconds)} behind their events.")
     return reasons
 
 
-def _why_incomplete(board: Board, now: Measurements, has_fund: bool) -> list[str]:
-    margins, reasons = board.margins.values(), []
+def _why_incomplete(latest: LatestResults, now: Measurements, has_fund: bool) -> list[str]:
+    margins, reasons = latest.margins.values(), []
     if unpriced := sum(bool(margin.unpriced) for margin in margins):
         reasons.append(f"Unpriced positions are left out of {_count(unpriced, 'account')}.")
     if stale := sorted({symbol for margin in margins for symbol in margin.stale}):
@@ -70,7 +70,7 @@ def _why_incomplete(board: Board, now: Measurements, has_fund: bool) -> list[str
         reasons.append(f"{_count(now.held_ticks, 'wild tick')} held until confirmed.")
     if now.waiting_events:
         reasons.append(f"{_count(now.waiting_events, 'event')} waiting for reference data.")
-    if (age := board.seconds_since_rejection) < _REJECTION_SHOWN_SECONDS:
+    if (age := latest.seconds_since_rejection) < _REJECTION_SHOWN_SECONDS:
         rejected = _count(now.results["rejected"], "event")
         reasons.append(f"{rejected} rejected, the last {_duration(age)} ago.")
     if margins and not has_fund:

@@ -11,7 +11,7 @@ from yarl import URL
 
 from ...schemas.errors import Unusable
 from ...schemas.inquiries import WhatIf
-from ..house import Elsewhere, House
+from ..service import MonitorService, NotOwner
 from .answers import answer, refusal
 
 _PASSED_ON = "Marginwatch-Passed-On"
@@ -19,46 +19,48 @@ _PEER_TIMEOUT = aiohttp.ClientTimeout(total=60, sock_connect=2)
 
 
 class Questions:
-    def __init__(self, house: House, peers: aiohttp.ClientSession, token: str | None) -> None:
-        self._house, self._peers = house, peers
+    def __init__(
+        self, service: MonitorService, peers: aiohttp.ClientSession, token: str | None
+    ) -> None:
+        self._service, self._peers = service, peers
         self._headers = {_PASSED_ON: "1"} | ({"Authorization": f"Bearer {token}"} if token else {})
         # One at a time, so that a crowd of questions cannot queue ahead of the events.
-        self._turn = asyncio.Lock()
+        self._lock = asyncio.Lock()
 
     async def margin(self, request: web.Request) -> web.Response:
         account = request.match_info["account"]
-        return await self._ask(request, account, lambda: self._house.margin(account))
+        return await self._ask(request, account, lambda: self._service.margin(account))
 
     async def explain(self, request: web.Request) -> web.Response:
         if not (account := request.query.get("account")):
             return refusal(400, "name the account, as in /api/explain?account=NAME")
-        return await self._ask(request, account, lambda: self._house.explain(account))
+        return await self._ask(request, account, lambda: self._service.explain(account))
 
     async def what_if(self, request: web.Request) -> web.Response:
         try:
             question = _what_if_from(await request.read())
         except Unusable as error:
             return refusal(400, error)
-        return await self._ask(request, question.account, lambda: self._house.what_if(question))
+        return await self._ask(request, question.account, lambda: self._service.what_if(question))
 
     async def _ask(
         self, request: web.Request, account: str, ask: Callable[[], Awaitable[object]]
     ) -> web.Response:
         try:
-            async with self._turn:
+            async with self._lock:
                 try:
                     return answer(await ask())
                 except Unusable as error:
                     return refusal(400 if await self._knows(account) else 404, error)
-        except Elsewhere as elsewhere:
+        except NotOwner as not_owner:
             # Never a second hop: while partitions move, two workers may point at each other.
-            if elsewhere.url is None or _PASSED_ON in request.headers:
+            if not_owner.url is None or _PASSED_ON in request.headers:
                 return refusal(503, f"account {account!r} has no ready worker yet")
-            return await self._pass_on(request, elsewhere.url)
+            return await self._pass_on(request, not_owner.url)
 
     async def _knows(self, account: str) -> bool:
         try:
-            await self._house.margin(account)
+            await self._service.margin(account)
         except Unusable:
             return False
         return True

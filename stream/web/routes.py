@@ -7,11 +7,11 @@ from aiohttp import ClientSession, web
 from aiohttp.typedefs import Handler, Middleware
 from prometheus_client import CollectorRegistry, Histogram, generate_latest
 
-from .access import gate
+from .access import access_check
 from .answers import answer, refusal
-from .board import Board
 from .export import margins_as_csv
-from .metrics import SECONDS, registry_of
+from .latest_results import LatestResults
+from .metrics.registry import SECONDS, registry_of
 from .overview import overview
 from .questions import Questions
 
@@ -29,44 +29,44 @@ _HEADERS = {
 }
 
 
-def application(board: Board, peers: ClientSession, token: str | None) -> web.Application:
-    house, registry = board.house, registry_of(board)
-    questions = Questions(house, peers, token)
+def application(latest: LatestResults, peers: ClientSession, token: str | None) -> web.Application:
+    service, registry = latest.service, registry_of(latest)
+    questions = Questions(service, peers, token)
 
     async def health(_: web.Request) -> web.Response:
-        return _verdict(house.why_unhealthy())
+        return _probe_answer(service.why_unhealthy())
 
     async def readiness(_: web.Request) -> web.Response:
-        return _verdict(house.why_unready())
+        return _probe_answer(service.why_unready())
 
     async def metrics(_: web.Request) -> web.Response:
         return web.Response(body=generate_latest(registry), headers={"Content-Type": _EXPOSITION})
 
     async def accounts(_: web.Request) -> web.Response:
-        return answer([board.margins[name] for name in sorted(board.margins)])
+        return answer([latest.margins[name] for name in sorted(latest.margins)])
 
     async def spreadsheet(_: web.Request) -> web.Response:
         return web.Response(
-            body=margins_as_csv(board.margins.values()),
+            body=margins_as_csv(latest.margins.values()),
             content_type="text/csv",
             charset="utf-8",
             headers={"Content-Disposition": 'attachment; filename="margins.csv"'},
         )
 
     async def fund(_: web.Request) -> web.Response:
-        status = house.fund_status()
+        status = service.fund_status()
         return answer(status) if status else refusal(503, "no worker has reported the fund yet")
 
     async def page_overview(request: web.Request) -> web.Response:
-        return answer(overview(board, request.query.get("since", "")))
+        return answer(overview(latest, request.query.get("since", "")))
 
     async def page_traces(request: web.Request) -> web.Response:
-        groups = [name for name in request.query.getall("group", ()) if name in board.traces]
+        groups = [name for name in request.query.getall("group", ()) if name in latest.traces]
         return answer(
             {
-                "draws": [(name, board.traces[name].points()) for name in groups[:_MOST_TRACES]],
-                "call_line": board.call_line.points(),
-                "increase_line": board.increase_line.points(),
+                "draws": [(name, latest.traces[name].points()) for name in groups[:_MOST_TRACES]],
+                "call_line": latest.call_line.points(),
+                "increase_line": latest.increase_line.points(),
             }
         )
 
@@ -82,14 +82,18 @@ def application(board: Board, peers: ClientSession, token: str | None) -> web.Ap
         web.get("/page/overview", page_overview),
         web.get("/page/traces", page_traces),
     ]
-    middlewares = [gate(token, {route.path for route in public}), _in_json, _timed(registry)]
+    middlewares = [
+        access_check(token, {route.path for route in public}),
+        _in_json,
+        _timed(registry),
+    ]
     app = web.Application(middlewares=middlewares, client_max_size=_LARGEST_BODY)
     app.add_routes([*public, *guarded])
     app.on_response_prepare.append(_add_headers)
     return app
 
 
-def _verdict(reasons: list[str]) -> web.Response:
+def _probe_answer(reasons: list[str]) -> web.Response:
     return answer({"ok": not reasons, "reasons": reasons}, 503 if reasons else 200)
 
 
@@ -102,7 +106,7 @@ def _assets() -> list[web.RouteDef]:
 
     return [
         route(file.name, file.read_bytes(), kind)
-        for file in Path(__file__).parent.iterdir()
+        for file in (Path(__file__).parent / "static").iterdir()
         if (kind := _ASSETS.get(file.suffix[1:]))
     ]
 

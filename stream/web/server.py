@@ -8,20 +8,20 @@ from contextlib import AsyncExitStack, asynccontextmanager
 from aiohttp import ClientSession, web
 
 from ...schemas.errors import Unusable
-from ..house import House
+from ..service import MonitorService
 from .access import token_of
-from .board import Board
+from .latest_results import LatestResults
 from .routes import application
 
 
 @asynccontextmanager
-async def serving(house: House) -> AsyncIterator[str]:
+async def serving(service: MonitorService) -> AsyncIterator[str]:
     """Serves while the block runs, and gives its URL. Enter it before the first event."""
-    host, port = house.config.http.host, house.config.http.port
-    token, board = token_of(house.config.http), Board(house)
+    host, port = service.config.http.host, service.config.http.port
+    token, latest = token_of(service.config.http), LatestResults(service)
     async with AsyncExitStack() as stack:
         peers = await stack.enter_async_context(ClientSession())
-        app = application(board, peers, token)
+        app = application(latest, peers, token)
         runner = web.AppRunner(app, access_log=None, shutdown_timeout=1, max_line_size=1 << 15)
         await runner.setup()
         stack.push_async_callback(runner.cleanup)
@@ -31,7 +31,7 @@ async def serving(house: House) -> AsyncIterator[str]:
             raise Unusable(
                 f"cannot listen on {host}:{port} ({error.strerror}): choose another with --port"
             ) from None
-        stack.callback(asyncio.create_task(_keep_looking(board)).cancel)
+        stack.callback(asyncio.create_task(_keep_refreshing(latest)).cancel)
         yield url_of(host, runner.addresses[0][1])
 
 
@@ -42,7 +42,7 @@ def url_of(host: str, port: int) -> str:
     return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
 
-async def _keep_looking(board: Board) -> None:
+async def _keep_refreshing(latest: LatestResults) -> None:
     while True:
-        board.look()
+        latest.refresh()
         await asyncio.sleep(1)

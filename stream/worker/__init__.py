@@ -1,1 +1,1 @@
-"""A worker on a shared log: sequencing, following, the fund, and recovery."""
+"""A worker on Kafka. `commit` holds its control flow, and is the place to start reading."""

@@ -1,4 +1,4 @@
-"""One worker: works a shift for each assignment, and tells the truth about its state."""
+"""One worker: recovers and runs each assignment of partitions, and reports its own health."""
 
 import asyncio
 import logging
@@ -13,13 +13,14 @@ from ...core.margin.monitor import Monitor
 from ...core.scenarios.encoding import scenario_set_to_bytes
 from ...core.scenarios.scenario_set import ScenarioSet
 from ...schemas.config import Config
-from ..house import Elsewhere, House, Measurements
+from ..service import Measurements, MonitorService, NotOwner
 from ..tasks import first_of
-from .frames import frames
-from .log import SCENARIO_SETS, Interrupted, Log, Place, repeat_requests
-from .lookout import Lookout
-from .share import AccountArrives
-from .shift import Shift
+from .assignment import Assignment
+from .client import SCENARIO_SETS, Interrupted, KafkaClient, TopicPartition, repeat_requests
+from .cluster_view import ClusterView
+from .commit import CommitSteps
+from .owned_partitions import AccountArrives
+from .storage.frames import frames
 
 log = logging.getLogger(__name__)
 
@@ -30,12 +31,12 @@ _SILENT_SECONDS = 5.0  # without an answer from the broker
 _STUCK_SECONDS = 300.0
 
 
-class Worker(House):
+class Worker(MonitorService):
     def __init__(
         self,
         config: Config,
         scenarios: ScenarioSet,
-        connect: Callable[[], AbstractAsyncContextManager[Log]],
+        connect: Callable[[], AbstractAsyncContextManager[KafkaClient]],
         *,
         name: str,
         partitions: int,
@@ -46,26 +47,26 @@ class Worker(House):
         self._scenarios, self._connect, self._now = scenarios, connect, now
         self._name, self._partitions = name, partitions
         self._numbers = count()
-        self._mine: frozenset[int] | None = None
+        self._assigned: frozenset[int] | None = None
         self._reassigned = asyncio.Event()
-        self._shift: Shift | None = None
+        self._assignment: Assignment | None = None
         self._offer: ScenarioSet | None = None
         self._offered_own = False
-        self._lookout = Lookout(self.results, now)
+        self._cluster = ClusterView(self.results, now)
         self._last_checkpoint = 0, now()
 
     # What the Faust app calls
 
     def assign(self, partitions: Iterable[int]) -> None:
-        mine = frozenset(partitions)
-        if mine != self._mine:
-            self._mine = mine
+        assigned = frozenset(partitions)
+        if assigned != self._assigned:
+            self._assigned = assigned
             self._reassigned.set()
 
     def repeat(self, partition: int) -> None:
-        """Sends a partition's latest margins and draws again. A new shift does so anyway."""
-        if self._shift:
-            self._shift.follower.repeat.add(partition)
+        """Sends a partition's latest margins and draws again. A new assignment does so anyway."""
+        if self._assignment:
+            self._assignment.repeat.add(partition)
 
     def offer(self, scenarios: ScenarioSet) -> None:
         """A new set for every worker."""
@@ -78,8 +79,8 @@ class Worker(House):
         while True:
             self._reassigned.clear()
             try:
-                async with self._connect() as shared:
-                    await first_of(self._work(shared), self._reassigned.wait())
+                async with self._connect() as kafka:
+                    await first_of(self._work(kafka), self._reassigned.wait())
             except AccountArrives as arrival:
                 log.info("account %s has moved here; fetching its book", arrival)
             except Interrupted as error:
@@ -89,52 +90,59 @@ class Worker(House):
                 await asyncio.sleep(_RETRY_SECONDS)
 
     async def watch(self) -> None:
-        """Feeds `results` with the whole house's, until it is cancelled."""
+        """Feeds `results` with every worker's, until it is cancelled."""
         while True:
             try:
-                async with self._connect() as shared:
-                    await self._lookout.run(shared, self._partitions)
+                async with self._connect() as kafka:
+                    await self._cluster.run(kafka, self._partitions)
             except Interrupted:
                 await asyncio.sleep(_RETRY_SECONDS)
 
-    async def _work(self, shared: Log) -> None:
-        mine, began = self._mine or frozenset(), self._now()
-        # The last shift's writes are over, so whatever the other owners send now is the later.
-        await shared.append(repeat_requests(set(range(self._partitions)) - mine))
+    async def _work(self, kafka: KafkaClient) -> None:
+        assigned, began = self._assigned or frozenset(), self._now()
+        # The last assignment's writes are over, so what the other owners send now comes after them.
+        await kafka.produce(repeat_requests(set(range(self._partitions)) - assigned))
         name = f"{self._name}.{next(self._numbers)}"
-        log.info("recovering partitions %s", sorted(mine))
-        shift = await Shift.begin(
-            shared, self, name, self._scenarios, self._partitions, mine, self._now
+        log.info("recovering partitions %s", sorted(assigned))
+        assignment = await Assignment.recover(
+            kafka, self.config, name, self._scenarios, self._partitions, assigned, self._now
         )
-        self._shift = shift
+        self._assignment = assignment
+        steps = CommitSteps(kafka, self, assignment, self._now)
         try:
-            await first_of(shift.run(), self._attend(shared, shift, began))
+            await first_of(steps.run(), self._exchange_status(kafka, assignment, began))
         finally:
-            self._shift = None
+            self._assignment = None
 
-    async def _attend(self, shared: Log, shift: Shift, began: float) -> None:
+    async def _exchange_status(
+        self, kafka: KafkaClient, assignment: Assignment, began: float
+    ) -> None:
         """Keeps the other workers informed, and learns how far behind this one is."""
-        journal, announced = shift.share.journal, False
+        journal, announced = assignment.owned.journal, False
         while True:
-            ready = shift.follower.reported and bool(journal.sequence)
+            ready = assignment.reported and bool(journal.sequence)
             if ready and not announced:
                 announced, seconds = True, self._now() - began
                 log.info("ready at batch %d, after %.1f s", journal.sequence, seconds)
             if ready:
-                await self._send_scenarios(shared, shift)
-                fund = shift.fund.agent.status() if shift.fund and shift.fund.current else None
-                await self._lookout.announce(shared, self.url, shift.share.mine, fund)
-            await self._lookout.measure_lag(shared, journal.cursors)
+                await self._send_scenarios(kafka, assignment)
+                fund = (
+                    assignment.fund.agent.status()
+                    if assignment.fund and assignment.fund.current
+                    else None
+                )
+                await self._cluster.announce(kafka, self.url, assignment.owned.assigned, fund)
+            await self._cluster.measure_lag(kafka, journal.cursors)
             if journal.checkpointed != self._last_checkpoint[0]:
                 self._last_checkpoint = journal.checkpointed, self._now()
             await asyncio.sleep(0.5 if ready else 0.1)
 
-    async def _send_scenarios(self, shared: Log, shift: Shift) -> None:
+    async def _send_scenarios(self, kafka: KafkaClient, assignment: Assignment) -> None:
         """The set on its command line counts only if it is new, so a restart undoes no change."""
-        in_use = shift.share.risk.monitor.scenarios.id
+        in_use = assignment.owned.risk.monitor.scenarios.id
         if not self._offered_own:
             self._offered_own, own = True, self._scenarios.id
-            if own not in shift.share.journal.scenario_ids:
+            if own not in assignment.owned.journal.scenario_ids:
                 self._offer = self._offer or self._scenarios
             elif own != in_use:
                 log.warning("scenario set %s was replaced by %s, which stays", own, in_use)
@@ -142,71 +150,73 @@ class Worker(House):
             log.info("sending scenario set %s to every worker", scenarios.id)
             value = await asyncio.to_thread(scenario_set_to_bytes, scenarios)
             blob = f"{self._name}.{next(self._numbers)}"
-            await shared.append(frames(Place(SCENARIO_SETS), blob, value))
+            await kafka.produce(frames(TopicPartition(SCENARIO_SETS), blob, value))
             if self._offer is scenarios:
                 self._offer = None
 
-    # The house
+    # What the web server calls
 
     def groups(self) -> list[str]:
-        return self._shift.share.risk.groups if self._shift else []
+        return self._assignment.owned.risk.groups if self._assignment else []
 
     def fund_status(self) -> FundStatus | None:
-        fund = self._shift.fund if self._shift else None
-        return fund.agent.status() if fund and fund.current else self._lookout.fund
+        fund = self._assignment.fund if self._assignment else None
+        return fund.agent.status() if fund and fund.current else self._cluster.fund
 
     def measurements(self) -> Measurements:
-        share = self._shift.share if self._shift else None
-        scenarios = share.risk.monitor.scenarios if share else self._scenarios
-        mine = self._mine or frozenset()
-        held = share.journal.guards.held.values() if share else ()
+        owned = self._assignment.owned if self._assignment else None
+        scenarios = owned.risk.monitor.scenarios if owned else self._scenarios
+        assigned = self._assigned or frozenset()
+        held = owned.journal.guards.held.values() if owned else ()
         return Measurements(
             events=dict(self.event_counts),
             results=dict(self.result_counts),
-            clock=(share.journal.guards.clock or None) if share else None,
-            lag=self._lookout.lag,
+            clock=(owned.journal.guards.clock or None) if owned else None,
+            lag=self._cluster.lag,
             held_ticks=sum(not one.refused for one in held),
-            waiting_events=len(share.journal.waiting) if share else 0,
-            stalest_seconds=self._shift.follower.stalest_seconds if self._shift else 0.0,
+            waiting_events=len(owned.journal.waiting) if owned else 0,
+            stalest_seconds=self._assignment.stalest_seconds if self._assignment else 0.0,
             scenario_set=scenarios.id,
             scenario_as_of=scenarios.record.as_of,
-            partitions=len(mine),
+            partitions=len(assigned),
             unserved_partitions=sum(
-                self._lookout.owner(one) is None
+                self._cluster.owner(one) is None
                 for one in range(self._partitions)
-                if one not in mine
+                if one not in assigned
             ),
             checkpoint_age_seconds=self._now() - self._last_checkpoint[1],
         )
 
     def why_unhealthy(self) -> list[str]:
         """A broker that is away is no reason to restart."""
-        stuck = self._now() - self._shift.follower.alive_at if self._shift else 0.0
-        if stuck > _STUCK_SECONDS and self._lookout.silence < _SILENT_SECONDS:
+        stuck = self._now() - self._assignment.alive_at if self._assignment else 0.0
+        if stuck > _STUCK_SECONDS and self._cluster.silence < _SILENT_SECONDS:
             return [f"the journal has not been followed for {stuck:.0f} s"]
         return []
 
     def why_unready(self) -> list[str]:
-        if self._mine is None:
+        if self._assigned is None:
             return ["waiting to be given partitions"]
-        reasons, shift, lookout = [], self._shift, self._lookout
-        if lookout.silence > _SILENT_SECONDS:
-            reasons.append(f"the broker has not answered for {lookout.silence:.0f} s")
-        if not (shift and shift.follower.reported and (not shift.fund or shift.fund.current)):
+        reasons, assignment, cluster = [], self._assignment, self._cluster
+        if cluster.silence > _SILENT_SECONDS:
+            reasons.append(f"the broker has not answered for {cluster.silence:.0f} s")
+        if not (
+            assignment and assignment.reported and (not assignment.fund or assignment.fund.current)
+        ):
             reasons.append("recovering")
-        elif not lookout.caught_up or lookout.lag > self.config.stream.ready_lag:
-            reasons.append(f"{lookout.lag:,} events behind")
+        elif not cluster.caught_up or cluster.lag > self.config.stream.ready_lag:
+            reasons.append(f"{cluster.lag:,} events behind")
         return reasons
 
     async def _ask(self, account: str, question: Callable[[Monitor], _Answer]) -> _Answer:
-        shift = self._shift
-        if shift is None or not shift.follower.reported:
-            raise Elsewhere(account, None)
+        assignment = self._assignment
+        if assignment is None or not assignment.reported:
+            raise NotOwner(account, None)
 
         def ask_if_here(monitor: Monitor) -> _Answer:
-            if (partition := shift.share.partition(account)) not in shift.share.mine:
-                url = self._lookout.owner(partition)
-                raise Elsewhere(account, None if url == self.url else url)
+            if (partition := assignment.owned.partition(account)) not in assignment.owned.assigned:
+                url = self._cluster.owner(partition)
+                raise NotOwner(account, None if url == self.url else url)
             return question(monitor)
 
-        return await shift.share.risk.ask(ask_if_here)
+        return await assignment.owned.risk.with_monitor(ask_if_here)

@@ -43,14 +43,14 @@ async def test_the_loop_runs_while_a_repricing_does(monkeypatch):
 
 async def test_ticks_that_never_stop_starve_no_account():
     agent, served = await agent_of(30), Counter()
-    for sweep in range(1, 4):
+    for report_number in range(1, 4):
         slices = 0
-        async for results in agent.report(sweep):
+        async for results in agent.report(report_number):
             slices += 1
             served.update(one.account for one in results if isinstance(one, MarginUpdate))
-            moment = sweep + slices / 100
+            moment = report_number + slices / 100
             await agent.handle("test", validate(tick(moment, "ACME", 100 + moment)))
-        assert len(served) == 30 and set(served.values()) == {sweep}
+        assert len(served) == 30 and set(served.values()) == {report_number}
 
 
 async def test_a_broken_invariant_is_raised_and_not_rejected(monkeypatch):

@@ -8,9 +8,9 @@ from rich.console import Console
 
 from marginwatch.cli.views.demo_screen import screen, summary
 from marginwatch.demo import history
-from marginwatch.demo.board import Board
-from marginwatch.demo.market import FRIDAY, MINUTES, Market
+from marginwatch.demo.market import FRIDAY, MINUTES, SimulatedMarket
 from marginwatch.demo.on_kafka import _RESULTS
+from marginwatch.demo.state import DemoState
 from marginwatch.schemas.config import Config
 
 
@@ -30,7 +30,7 @@ def results(lines):
 def test_the_path_goes_through_the_real_day():
     past = history.load()
     assert max(str(one.dates[-1]) for one in [*past.histories, past.vix]) == "2018-02-02"
-    market = Market(past.bars)
+    market = SimulatedMarket(past.bars)
     spx = [market.price("SPX", minute) for minute in range(MINUTES + 1)]
     assert (spx[0], max(spx), min(spx), spx[-1]) == (2741.06, 2763.39, 2638.17, 2648.94)
     assert (market.price("VIX", FRIDAY), market.price("VIX", MINUTES)) == (17.31, 37.32)
@@ -53,16 +53,16 @@ def test_calls_follow_from_the_draws(results):
 
 
 def test_the_screen_fits_a_small_terminal(lines):
-    board = Board()
+    state = DemoState()
     for line in lines:
-        board.observe(_RESULTS.decode(line))
+        state.observe(_RESULTS.decode(line))
     console = Console(width=80, record=True)
-    console.print(screen(board, Config().fund, 80, 24))
+    console.print(screen(state, Config().fund, 80, 24))
     shown = console.export_text()
     assert len(shown.splitlines()) <= 24
     assert "…" not in shown
     assert all(part in shown for part in ("75%", "90%", "Alder", "Fund increase", "simulated"))
-    console.print(summary(board))
+    console.print(summary(state))
     assert "the fund grew by" in console.export_text()
 
 

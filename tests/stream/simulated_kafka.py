@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager
 from typing import NamedTuple
 from zlib import crc32
 
-from marginwatch.stream.worker.log import Interrupted, Place
+from marginwatch.stream.worker.client import Interrupted, TopicPartition
 
 EPOCH = 1.8e9
 
@@ -48,7 +48,7 @@ def now():
     return EPOCH + asyncio.get_running_loop().time()
 
 
-class Record(NamedTuple):
+class ConsumerRecord(NamedTuple):
     offset: int
     value: bytes
     headers: tuple
@@ -61,25 +61,25 @@ class Cluster:
         self.records = defaultdict(list)  # deleted ones too, for the checker
         self.starts = defaultdict(int)
         self.readers = []
-        self.on_write = lambda place: None
+        self.on_write = lambda tp: None
 
-    def place(self, topic, key=None, partition=None):
-        return Place(
+    def tp(self, topic, key=None, partition=None):
+        return TopicPartition(
             topic, crc32(key or b"") % self.counts[topic] if partition is None else partition
         )
 
-    def write(self, place, value, headers=()):
-        log = self.records[place]
-        log.append(Record(len(log), value, tuple(headers)))
+    def write(self, tp, value, headers=()):
+        log = self.records[tp]
+        log.append(ConsumerRecord(len(log), value, tuple(headers)))
         for reader in self.readers:
-            if place in reader.offsets:
+            if tp in reader.offsets:
                 reader.news.set()
-        self.on_write(place)
+        self.on_write(tp)
         return len(log) - 1
 
     def values(self, topic):
-        places = [Place(topic, partition) for partition in range(self.counts[topic])]
-        return [record.value for place in places for record in self.records[place]]
+        tps = [TopicPartition(topic, partition) for partition in range(self.counts[topic])]
+        return [record.value for tp in tps for record in self.records[tp]]
 
 
 class Link:
@@ -99,49 +99,49 @@ class Link:
         await asyncio.sleep(self.cluster.rng.expovariate(100))
         await self.awake.wait()
 
-    async def fault(self, place, moment):
+    async def fault(self, tp, moment):
         if self._fault:
-            await self._fault(place, moment)
+            await self._fault(tp, moment)
         await self.awake.wait()
 
-    def name(self, place):
-        return str(place)
+    def name(self, tp):
+        return str(tp)
 
-    async def places(self, topics):
-        return [Place(t, n) for t in topics for n in range(self.cluster.counts[t])]
+    async def topic_partitions(self, topics):
+        return [TopicPartition(t, n) for t in topics for n in range(self.cluster.counts[t])]
 
-    async def starts(self, places):
+    async def starts(self, tps):
         await self.delay()
-        return {place: self.cluster.starts[place] for place in places}
+        return {tp: self.cluster.starts[tp] for tp in tps}
 
-    async def ends(self, places):
+    async def ends(self, tps):
         await self.delay()
-        return {place: len(self.cluster.records[place]) for place in places}
+        return {tp: len(self.cluster.records[tp]) for tp in tps}
 
-    async def append(self, records):
+    async def produce(self, records):
         """Partitions take their records in any order among themselves, and some twice."""
         cluster, queues, offsets = self.cluster, defaultdict(list), {}
         for number, one in enumerate(records):
-            queues[cluster.place(one.topic, one.key, one.partition)].append((number, one))
+            queues[cluster.tp(one.topic, one.key, one.partition)].append((number, one))
         await self.delay()
         while queues:
-            place = cluster.rng.choice(sorted(queues))
-            await self.fault(place, "before")
-            number, one = queues[place].pop(0)
-            offsets[number] = cluster.write(place, one.value, one.headers)
+            tp = cluster.rng.choice(sorted(queues))
+            await self.fault(tp, "before")
+            number, one = queues[tp].pop(0)
+            offsets[number] = cluster.write(tp, one.value, one.headers)
             if self._fault and cluster.rng.random() < 0.03:
-                cluster.write(place, one.value, one.headers)
-            await self.fault(place, "after")
-            if not queues[place]:
-                del queues[place]
+                cluster.write(tp, one.value, one.headers)
+            await self.fault(tp, "after")
+            if not queues[tp]:
+                del queues[tp]
         await self.delay()
         return [offsets[number] for number in range(len(records))]
 
-    async def truncate(self, offsets):
-        for place, offset in offsets.items():
-            await self.fault(Place("trim"), "before")
-            self.cluster.starts[place] = max(self.cluster.starts[place], offset)
-            await self.fault(Place("trim"), "after")
+    async def delete_records(self, offsets):
+        for tp, offset in offsets.items():
+            await self.fault(TopicPartition("trim"), "before")
+            self.cluster.starts[tp] = max(self.cluster.starts[tp], offset)
+            await self.fault(TopicPartition("trim"), "after")
 
     @asynccontextmanager
     async def reader(self, offsets, *, urgent=True):
@@ -173,21 +173,19 @@ class _Reader:
             await self._link.delay()
         await self._link.awake.wait()
         fetched = {}
-        for place in self._readable():
-            at = self.offsets[place]
-            if at < self._cluster.starts[place]:
-                raise Interrupted(f"{place} no longer has offset {at}")
-            fetched[place] = self._cluster.records[place][
-                at : at + self._cluster.rng.randint(1, 30)
-            ]
-            self.offsets[place] += len(fetched[place])
+        for tp in self._readable():
+            at = self.offsets[tp]
+            if at < self._cluster.starts[tp]:
+                raise Interrupted(f"{tp} no longer has offset {at}")
+            fetched[tp] = self._cluster.records[tp][at : at + self._cluster.rng.randint(1, 30)]
+            self.offsets[tp] += len(fetched[tp])
         return fetched
 
-    async def position(self, place):
-        return self.offsets[place]
+    async def position(self, tp):
+        return self.offsets[tp]
 
-    async def is_behind(self, place):
-        return self.offsets[place] < len(self._cluster.records[place])
+    async def is_behind(self, tp):
+        return self.offsets[tp] < len(self._cluster.records[tp])
 
-    def pause(self, places):
-        self._paused = set(places)
+    def pause(self, tps):
+        self._paused = set(tps)

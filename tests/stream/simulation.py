@@ -19,8 +19,8 @@ from marginwatch.schemas.codec import encode
 from marginwatch.schemas.config import Config
 from marginwatch.schemas.errors import Unusable
 from marginwatch.schemas.journal import EVENTS, FundRules
-from marginwatch.stream.worker import frames
-from marginwatch.stream.worker.log import Interrupted, Place
+from marginwatch.stream.worker.client import Interrupted, TopicPartition
+from marginwatch.stream.worker.storage import frames
 from marginwatch.stream.worker.worker import Worker
 from tests.stream import small_house as house
 from tests.stream.simulated_kafka import Cluster, Link, now, simulate
@@ -61,7 +61,7 @@ class Workers:
 
     def start(self, scenarios=SETS[0], config=None):
         self._made += 1
-        link = Link(self.cluster, lambda place, moment: self._fault(worker, place, moment))
+        link = Link(self.cluster, lambda tp, moment: self._fault(worker, tp, moment))
         worker = Worker(
             config or self.config,
             scenarios,
@@ -119,16 +119,16 @@ class Workers:
         if worker in self.members:
             worker.assign(n for n, owner in self._owners.items() if owner is worker)
 
-    def _on_write(self, place):
-        if place.topic == "partitions":
-            self._later(0.2, self._ask_again, place.partition)
+    def _on_write(self, tp):
+        if tp.topic == "partitions":
+            self._later(0.2, self._ask_again, tp.partition)
 
     def _ask_again(self, partition):
         if owner := self._owners.get(partition):
             owner.repeat(partition)
 
-    async def _fault(self, worker, place, moment):
-        step = STEPS.get(str(place))
+    async def _fault(self, worker, tp, moment):
+        step = STEPS.get(str(tp))
         if worker not in self.running or self.rng.random() >= self.risk.get(step, 0):
             return
         fault = self.rng.choice(["crash", "crash", "freeze", "error"])
@@ -146,11 +146,11 @@ class Workers:
         for one in events:
             topic = "trades" if isinstance(one, bytes) else house.topic_of(one)
             key = str(self.rng.random()).encode()
-            self.cluster.write(self.cluster.place(topic, key), house.as_bytes(one))
+            self.cluster.write(self.cluster.tp(topic, key), house.as_bytes(one))
 
     def send_scenarios(self, value):
-        for frame in frames.frames(Place("scenario-sets"), "set", value):
-            self.cluster.write(Place("scenario-sets"), frame.value, frame.headers)
+        for frame in frames.frames(TopicPartition("scenario-sets"), "set", value):
+            self.cluster.write(TopicPartition("scenario-sets"), frame.value, frame.headers)
 
     def read(self, topic):
         return [orjson.loads(value) for value in self.cluster.values(topic)]
@@ -172,7 +172,7 @@ class Workers:
     def positions(self):
         held = {}
         for worker in self.running:
-            for name, book in worker._shift.share.risk.monitor.books.items():
+            for name, book in worker._assignment.owned.risk.monitor.books.items():
                 assert name not in held, f"two workers hold {name}"
                 held[name] = {s: line.net for s, line in book.holdings.lines.items() if line.net}
         return held
@@ -236,11 +236,11 @@ def as_sent(events, rng):
 
 async def calls_of_the_fund_log(cluster):
     """What one fund that never failed makes of the whole log."""
-    fund, place, calls = FundAgent(Config()), [0, 0], []
+    fund, tp, calls = FundAgent(Config()), [0, 0], []
     for value in cluster.values("fund-log"):
         for _, origin, fields in orjson.loads(value)["items"]:
-            if origin is None or origin > place:
-                place = origin or place
+            if origin is None or origin > tp:
+                tp = origin or tp
                 if not isinstance(one := EVENTS.decode(orjson.dumps(fields)), FundRules):
                     calls += await fund.handle(one)
     return {call.call_id: encode(call) for call in calls}

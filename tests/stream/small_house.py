@@ -1,4 +1,4 @@
-"""A small simulated house, as the JSON that its users would send."""
+"""A small simulated clearing house, as the JSON that its users would send."""
 
 from datetime import UTC, datetime, timedelta
 

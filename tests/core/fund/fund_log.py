@@ -6,7 +6,7 @@ import msgspec
 import pytest
 
 from marginwatch.core.calendar import NEW_YORK
-from marginwatch.core.fund.fold import ClearingFund
+from marginwatch.core.fund.clearing_fund import ClearingFund
 from marginwatch.core.fund.status import status_of
 from marginwatch.schemas.calls import FundIncrease, FundResized, MarginCall, Notice
 from marginwatch.schemas.codec import validate

@@ -10,7 +10,7 @@ import msgspec
 import pytest
 
 from marginwatch.core.calendar import NEW_YORK, is_business_day
-from marginwatch.core.fund.fold import ClearingFund
+from marginwatch.core.fund.clearing_fund import ClearingFund
 from marginwatch.core.fund.state import FundState
 from marginwatch.schemas.calls import FundIncrease, FundResized, MarginCall, Notice
 from marginwatch.schemas.codec import encode

@@ -56,14 +56,14 @@ def samples(text):
 
 
 class Served:
-    def __init__(self, house, url, session):
-        self.house, self.url, self.session, self.results = house, url, session, []
-        house.emitted.subscribe(self.results.append)
+    def __init__(self, service, url, session):
+        self.service, self.url, self.session, self.results = service, url, session, []
+        service.emitted.subscribe(self.results.append)
 
     async def send(self, *events):
         for one in events:
-            await self.house.send(as_bytes(one))
-        await self.house.report()
+            await self.service.send(as_bytes(one))
+        await self.service.report()
 
     async def ask(self, path, body=None, *, status=200, headers=None):
         """A body makes it a POST."""
@@ -80,8 +80,8 @@ class Served:
 @asynccontextmanager
 async def served(*events, scenarios=None, kind=Runner, **http):
     settings = {"http": {"port": 0, **http}, "liquidation": {"enabled": scenarios is not None}}
-    house = kind(msgspec.convert(settings, Config), scenarios or one_bad_day())
-    async with serving(house) as url, aiohttp.ClientSession() as session:
-        desk = Served(house, url, session)
-        await desk.send(*events)
-        yield desk
+    service = kind(msgspec.convert(settings, Config), scenarios or one_bad_day())
+    async with serving(service) as url, aiohttp.ClientSession() as session:
+        server = Served(service, url, session)
+        await server.send(*events)
+        yield server

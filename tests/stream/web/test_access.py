@@ -48,24 +48,24 @@ def test_a_bad_token_file_is_refused(content, cause, tmp_path):
 
 async def test_with_a_token_every_figure_needs_it(tmp_path):
     (tmp_path / "token").write_text(f"{TOKEN}\n")
-    async with served(*short_of_cash("a", 1), token_file=str(tmp_path / "token")) as desk:
+    async with served(*short_of_cash("a", 1), token_file=str(tmp_path / "token")) as server:
         for path, body in GUARDED.items():
-            await desk.ask(path, body, status=401)
+            await server.ask(path, body, status=401)
             for wrong in (f"Bearer {TOKEN}x", "Bearer ", f"Basic {TOKEN}", "Bearer é"):
-                await desk.ask(path, body, status=401, headers={"Authorization": wrong})
-            await desk.ask(path, body, headers={"Authorization": f"Bearer {TOKEN}"})
+                await server.ask(path, body, status=401, headers={"Authorization": wrong})
+            await server.ask(path, body, headers={"Authorization": f"Bearer {TOKEN}"})
         for path in ("/", "/page/page.js", "/healthz", "/readyz"):
-            await desk.ask(path)
+            await server.ask(path)
 
 
 async def test_without_one_another_sites_page_is_refused():
-    async with served(*short_of_cash("a", 1)) as desk:
+    async with served(*short_of_cash("a", 1)) as server:
         for path, body in GUARDED.items():
-            await desk.ask(path, body, status=403, headers={"Host": "site.invalid:6066"})
-            await desk.ask(path, body, status=403, headers={"Origin": "http://site.invalid"})
-            await desk.ask(path, body, headers={"Origin": desk.url})
+            await server.ask(path, body, status=403, headers={"Host": "site.invalid:6066"})
+            await server.ask(path, body, status=403, headers={"Origin": "http://site.invalid"})
+            await server.ask(path, body, headers={"Origin": server.url})
         for host in ("localhost:8000", "[::1]:6066", "127.0.0.1"):
-            await desk.ask("/api/fund", headers={"Host": host})
+            await server.ask("/api/fund", headers={"Host": host})
 
 
 async def test_a_port_in_use_is_named():

@@ -5,11 +5,11 @@ from urllib.parse import quote
 
 import pytest
 
-from marginwatch.stream.house import Elsewhere
 from marginwatch.stream.runner import Runner
+from marginwatch.stream.service import NotOwner
 from marginwatch.stream.web.export import as_text
-from tests.house import fat_tailed
 from tests.local_kafka import free_port
+from tests.service import fat_tailed
 from tests.stream.small_house import event, opening, tick, trade
 from tests.stream.web.served import MARKUP, called, served, short_of_cash
 
@@ -27,14 +27,14 @@ PARTS = (
 
 @pytest.mark.parametrize("name", ["a", MARKUP, "desk/7 {east}?#%41", "Zoë 株"])
 async def test_an_account_is_found_whatever_its_name(name):
-    async with served(*short_of_cash(name, 1000)) as desk:
-        margin = await desk.ask(f"/api/accounts/{quote(name, safe='')}")
+    async with served(*short_of_cash(name, 1000)) as server:
+        margin = await server.ask(f"/api/accounts/{quote(name, safe='')}")
         assert (margin["type"], margin["account"]) == ("margin_update", name)
         assert margin["requirement"] == pytest.approx(10_000, abs=0.02)
-        explained = await desk.ask(f"/api/explain?account={quote(name, safe='')}")
+        explained = await server.ask(f"/api/explain?account={quote(name, safe='')}")
         assert explained["margin"] == margin
         assert sum(explained["pnl_counts"]) == 100
-        assert await desk.ask("/api/accounts") == [margin]
+        assert await server.ask("/api/accounts") == [margin]
 
 
 @pytest.mark.parametrize("kind", ["firm", "customer"])
@@ -53,32 +53,32 @@ async def test_a_what_if_gives_what_the_real_trades_then_give(kind):
         {"symbol": CALL, "quantity": -3000, "price": 3.5},
         {"symbol": "BOLT", "quantity": 90_000, "price": 40.1},
     ]
-    async with served(*book, scenarios=fat_tailed("SPX", "ACME", "BOLT")) as desk:
-        before, reported = await desk.ask("/api/accounts/a"), len(desk.results)
-        answer = await desk.ask("/api/what-if", {"account": "a", "trades": trades})
-        await desk.send()
-        assert answer["before"] == before == await desk.ask("/api/accounts/a")
-        assert len(desk.results) == reported
+    async with served(*book, scenarios=fat_tailed("SPX", "ACME", "BOLT")) as server:
+        before, reported = await server.ask("/api/accounts/a"), len(server.results)
+        answer = await server.ask("/api/what-if", {"account": "a", "trades": trades})
+        await server.send()
+        assert answer["before"] == before == await server.ask("/api/accounts/a")
+        assert len(server.results) == reported
 
-        await desk.send(
+        await server.send(
             *(event("trade", 1, trade_id=str(n), account="a", **t) for n, t in enumerate(trades))
         )
-        real = await desk.ask("/api/accounts/a")
+        real = await server.ask("/api/accounts/a")
         assert abs(real["requirement"] - before["requirement"]) > 100_000
         for part in PARTS:
             assert answer["after"][part] == pytest.approx(real[part], abs=0.02), part
-        draw = (await desk.ask("/api/fund"))["draws"]["m"]
+        draw = (await server.ask("/api/fund"))["draws"]["m"]
         assert draw != answer["draw_before"]["amount"]
         assert answer["draw_after"]["amount"] == pytest.approx(draw, abs=0.02)
 
 
 async def test_a_market_move_gives_what_the_real_tick_then_gives():
-    async with served(*short_of_cash("a", 1000)) as desk:
+    async with served(*short_of_cash("a", 1000)) as server:
         question = {"account": "a", "moves": [{"symbol": "ACME", "price": -0.05}]}
-        after = (await desk.ask("/api/what-if", question))["after"]
+        after = (await server.ask("/api/what-if", question))["after"]
         assert after["requirement"] == pytest.approx(9500 + 5000, abs=0.02)
-        await desk.send(tick(1, "ACME", 95.0))
-        assert (await desk.ask("/api/accounts/a"))["requirement"] == after["requirement"]
+        await server.send(tick(1, "ACME", 95.0))
+        assert (await server.ask("/api/accounts/a"))["requirement"] == after["requirement"]
 
 
 def proposing(**terms):
@@ -86,7 +86,7 @@ def proposing(**terms):
 
 
 async def test_bad_questions_are_refused_with_their_cause():
-    async with served(*short_of_cash("a", 1000)) as desk:
+    async with served(*short_of_cash("a", 1000)) as server:
         for body, status, cause in [
             (b"", 400, "not valid JSON"),
             (b"\xff", 400, "not valid JSON"),
@@ -102,26 +102,26 @@ async def test_bad_questions_are_refused_with_their_cause():
             (proposing(symbol="SPXW240231P04800000"), 400, "does not exist"),
             (proposing(symbol="NONE"), 400, "cannot be priced"),
         ]:
-            assert cause in (await desk.ask("/api/what-if", body, status=status))["error"]
-        assert "nobody" in (await desk.ask("/api/accounts/nobody", status=404))["error"]
-        assert "account" in (await desk.ask("/api/explain", status=400))["error"]
-        assert "error" in await desk.ask("/api/what-if", status=405)
-        assert "error" in await desk.ask("/page/routes.py", status=404)
+            assert cause in (await server.ask("/api/what-if", body, status=status))["error"]
+        assert "nobody" in (await server.ask("/api/accounts/nobody", status=404))["error"]
+        assert "account" in (await server.ask("/api/explain", status=400))["error"]
+        assert "error" in await server.ask("/api/what-if", status=405)
+        assert "error" in await server.ask("/page/routes.py", status=404)
 
 
 async def test_it_is_ready_once_it_has_events():
-    async with served() as desk:
-        assert (await desk.ask("/healthz"))["ok"]
-        assert (await desk.ask("/readyz", status=503))["reasons"]
-        await desk.send(*short_of_cash("a", 1))
-        assert (await desk.ask("/readyz"))["ok"]
+    async with served() as server:
+        assert (await server.ask("/healthz"))["ok"]
+        assert (await server.ask("/readyz", status=503))["reasons"]
+        await server.send(*short_of_cash("a", 1))
+        assert (await server.ask("/readyz"))["ok"]
 
 
 class Outsider(Runner):
     owner = None
 
     async def _ask(self, account, question):
-        raise Elsewhere(account, self.owner)
+        raise NotOwner(account, self.owner)
 
 
 class Shorthanded(Runner):
@@ -129,10 +129,10 @@ class Shorthanded(Runner):
         return replace(super().measurements(), unserved_partitions=2)
 
 
-async def test_a_share_of_the_house_with_no_worker_is_shown():
-    async with served(*short_of_cash("a", 1), kind=Shorthanded) as desk:
-        assert "2 partitions" in (await desk.ask("/page/overview"))["stale"][0]
-        assert (await desk.metrics())["unserved_partitions",] == 2
+async def test_a_partition_with_no_worker_is_shown():
+    async with served(*short_of_cash("a", 1), kind=Shorthanded) as server:
+        assert "2 partitions" in (await server.ask("/page/overview"))["stale"][0]
+        assert (await server.metrics())["unserved_partitions",] == 2
 
 
 async def test_a_question_is_passed_to_the_owner_once(monkeypatch):
@@ -140,29 +140,29 @@ async def test_a_question_is_passed_to_the_owner_once(monkeypatch):
     bearer = {"headers": {"Authorization": "Bearer made-up-for-this-test"}}
     path = f"/api/accounts/{quote('a/b', safe='')}"
     async with served(*short_of_cash("a/b", 1000)) as owner, served(kind=Outsider) as other:
-        other.house.owner = owner.url
+        other.service.owner = owner.url
         assert await other.ask(path, **bearer) == await owner.ask(path, **bearer)
         answer = await other.ask("/api/what-if", proposing() | {"account": "a/b"}, **bearer)
         assert answer["after"]["requirement"] == pytest.approx(10_010, abs=0.02)
         await other.ask("/api/accounts/nobody", status=404, **bearer)
         for url in (None, other.url, f"http://127.0.0.1:{free_port()}"):
-            other.house.owner = url
+            other.service.owner = url
             await other.ask(path, status=503, **bearer)
 
 
 async def test_the_overview_sends_only_what_changed_and_each_call_once():
-    async with served(*short_of_cash("a", 1), *short_of_cash("b", 2), *called()) as desk:
-        first = await desk.ask("/page/overview")
+    async with served(*short_of_cash("a", 1), *short_of_cash("b", 2), *called()) as server:
+        first = await server.ask("/page/overview")
         assert first["whole"] and len(first["accounts"]) == 2
         assert (first["draws"][0]["group"], first["draws"][0]["net"]) == ("outside", 6e9)
-        await desk.send(trade(2, "more", "b"))
-        for repeat in list(desk.results):
+        await server.send(trade(2, "more", "b"))
+        for repeat in list(server.results):
             if hasattr(repeat, "call_id"):
-                desk.house.results.send(repeat)
-        second = await desk.ask(f"/page/overview?since={first['cursor']}")
+                server.service.results.send(repeat)
+        second = await server.ask(f"/page/overview?since={first['cursor']}")
         assert [row["account"] for row in second["accounts"]] == ["b"]
         assert second["news"] == first["news"] and "$400,000,000" in first["news"][0]["text"]
-        assert (await desk.ask("/page/overview?since=before-1"))["whole"]
+        assert (await server.ask("/page/overview?since=before-1"))["whole"]
 
 
 @pytest.mark.parametrize(
@@ -183,8 +183,8 @@ def test_a_name_cannot_become_a_formula(name, cell):
 
 
 async def test_the_export_keeps_names_as_text_and_figures_as_numbers():
-    async with served(*short_of_cash('=A1&",x"', 1000, "@m", cash=4000)) as desk:
-        text = await desk.ask("/api/accounts.csv")
+    async with served(*short_of_cash('=A1&",x"', 1000, "@m", cash=4000)) as server:
+        text = await server.ask("/api/accounts.csv")
     (row,) = csv.DictReader(io.StringIO(text.removeprefix("\ufeff")))
     assert (row["account"], row["member"], row["group"]) == ('\'=A1&",x"', "'@m", "'@m")
     assert (row["requirement"], row["excess"]) == ("10000.00", "-6000.00")

@@ -10,7 +10,7 @@ from marginwatch.schemas.calls import MarginCall
 from tests.stream.small_house import event, tick, trade
 from tests.stream.web.served import MARKUP, called, served, short_of_cash
 
-pytestmark = [pytest.mark.desk, pytest.mark.asyncio(loop_scope="module")]
+pytestmark = [pytest.mark.server, pytest.mark.asyncio(loop_scope="module")]
 expect.set_options(timeout=30_000)
 
 FLAGS = [
@@ -50,12 +50,12 @@ async def page(browser):
 
 
 async def test_it_updates_live_and_follows_a_call(page):
-    async with served(*short_of_cash("a", 1000)) as desk:
-        await page.goto(desk.url)
+    async with served(*short_of_cash("a", 1000)) as server:
+        await page.goto(server.url)
         await expect(page.locator(ROWS)).to_contain_text("$10.0k")
         await expect(page.locator("#incomplete")).to_contain_text("no draw is tested")
 
-        await desk.send(trade(1, "more", quantity=2000), *called())
+        await server.send(trade(1, "more", quantity=2000), *called())
         await expect(page.locator(ROWS)).to_contain_text("$30.0k")
         await expect(page.locator("#state")).to_have_text("Live")
         cells = page.locator("#calls tbody td")
@@ -69,10 +69,10 @@ async def test_it_updates_live_and_follows_a_call(page):
         )
         assert heights[1] < heights[2] < heights[0]  # the draw lies between the lines
 
-        await desk.send(tick(3901, "ACME", 100.0))
+        await server.send(tick(3901, "ACME", 100.0))
         await expect(cells.last).to_have_text("5 min late")
-        (call,) = [one for one in desk.results if isinstance(one, MarginCall)]
-        await desk.send(event("call_paid", 3902, call_id=call.call_id, amount=4e8))
+        (call,) = [one for one in server.results if isinstance(one, MarginCall)]
+        await server.send(event("call_paid", 3902, call_id=call.call_id, amount=4e8))
         await expect(cells.last).to_have_text("paid, held")
 
 
@@ -80,8 +80,8 @@ async def test_it_drills_down_and_runs_a_what_if(page):
     def line(within, name):
         return page.locator(f"{within} tr").filter(has=page.get_by_text(name, exact=True))
 
-    async with served(*short_of_cash("a", 1000, cash=12_000)) as desk:
-        await page.goto(desk.url)
+    async with served(*short_of_cash("a", 1000, cash=12_000)) as server:
+        await page.goto(server.url)
         await page.click(ROWS)
         await expect(line("#explanation", "Expected shortfall").first).to_contain_text("10,000")
         await expect(line("#explanation", "Delta").first).to_contain_text("100,000")
@@ -104,7 +104,7 @@ async def test_it_drills_down_and_runs_a_what_if(page):
         await page.keyboard.press("Enter")
         await expect(cells.nth(2)).to_have_text("34,000")  # 10% of 240,000, and a loss of 10,000
 
-        await desk.send(trade(1, "real", quantity=1500))
+        await server.send(trade(1, "real", quantity=1500))
         await expect(line("#explanation", "Requirement")).to_contain_text("25,000")
         await expect(page.locator(".trade [name=quantity]")).to_have_value("1,500")
         await page.keyboard.press("Escape")
@@ -112,20 +112,20 @@ async def test_it_drills_down_and_runs_a_what_if(page):
 
 
 async def test_it_says_when_it_is_cut_off_and_reconnects_after_a_restart(page):
-    async with served(*short_of_cash("before", 1000)) as desk:
-        await page.goto(desk.url)
+    async with served(*short_of_cash("before", 1000)) as server:
+        await page.goto(server.url)
         await expect(page.locator(NAMES)).to_have_text(["before"])
     await expect(page.locator("#state")).to_have_text("Disconnected")
     await expect(page.locator("#stale")).to_contain_text("These figures are")
-    async with served(*short_of_cash("after", 1000), port=int(desk.url.rpartition(":")[2])):
+    async with served(*short_of_cash("after", 1000), port=int(server.url.rpartition(":")[2])):
         await expect(page.locator(NAMES)).to_have_text(["after"])
         await expect(page.locator("#stale")).to_be_hidden()
 
 
 async def test_it_shows_stale_and_incomplete_figures_plainly(page):
     book = [*short_of_cash("a", 1000), trade(1, "x", symbol="NONE"), tick(3600, "OTHER", 1.0)]
-    async with served(*book, event("account", account="b"), quiet_seconds=0.5) as desk:
-        await page.goto(desk.url)
+    async with served(*book, event("account", account="b"), quiet_seconds=0.5) as server:
+        await page.goto(server.url)
         await expect(page.locator("#stale")).to_contain_text("No event for")
         await expect(page).to_have_title("Stale · Marginwatch")
         for words in ("left out of 1 account", "Stale prices: ACME", "1 event rejected"):
@@ -137,8 +137,8 @@ async def test_it_shows_stale_and_incomplete_figures_plainly(page):
 
 async def test_a_name_stays_text_and_a_narrow_screen_holds_the_page(page):
     await page.set_viewport_size({"width": 375, "height": 700})
-    async with served(*short_of_cash(MARKUP, 1e6, cash=1), *called(f"<b>{'x' * 120}")) as desk:
-        await page.goto(desk.url)
+    async with served(*short_of_cash(MARKUP, 1e6, cash=1), *called(f"<b>{'x' * 120}")) as server:
+        await page.goto(server.url)
         await expect(page.locator(NAMES)).to_have_text([MARKUP])
         for part in ("#groups", "#calls", "#news"):
             await expect(page.locator(part)).to_contain_text(MARKUP)
@@ -159,13 +159,13 @@ async def test_a_name_stays_text_and_a_narrow_screen_holds_the_page(page):
 
 
 async def test_a_thousand_accounts_are_sorted_searched_and_exported(page):
-    house = [
+    events = [
         one
         for n in range(1, 1001)
         for one in short_of_cash(f"desk {n}", n, f"m{n % 40}", cash=1 if n == 7 else 1e6)
     ]
-    async with served(*house) as desk:
-        await page.goto(desk.url)
+    async with served(*events) as server:
+        await page.goto(server.url)
         names = page.locator(NAMES)
         await expect(names.first).to_have_text("desk 1000")
         assert await names.count() < 80
@@ -190,8 +190,8 @@ async def test_a_thousand_accounts_are_sorted_searched_and_exported(page):
 
 async def test_it_asks_for_the_token(page, monkeypatch):
     monkeypatch.setenv("MARGINWATCH_TOKEN", "made-up-for-this-test")
-    async with served(*short_of_cash("a", 1000)) as desk:
-        await page.goto(desk.url)
+    async with served(*short_of_cash("a", 1000)) as server:
+        await page.goto(server.url)
         await page.fill("#token", "wrong")
         await page.keyboard.press("Enter")
         await expect(page.locator("#token-error")).to_have_text("That is not its token.")

@@ -19,28 +19,28 @@ def named(worker):
 
 
 def shows_all(worker):
-    house = json.loads(worker.get("/page/overview")[1])
-    calls = house["fund"]["open_calls"] if house["fund"] else []
-    return {row["account"] for row in house["accounts"]} == NAMES and len(calls) == 1
+    overview = json.loads(worker.get("/page/overview")[1])
+    calls = overview["fund"]["open_calls"] if overview["fund"] else []
+    return {row["account"] for row in overview["accounts"]} == NAMES and len(calls) == 1
 
 
-async def test_either_shows_the_whole_house_but_measures_only_its_own(kafka, tmp_path):
-    with Deployment(kafka.address, write_scenarios(tmp_path / "set.csv"), tmp_path) as house:
-        first = house.start()
+async def test_either_shows_every_account_but_measures_only_its_own(kafka, tmp_path):
+    with Deployment(kafka.address, write_scenarios(tmp_path / "set.csv"), tmp_path) as deployment:
+        first = deployment.start()
         await first.ready()
         async with AIOKafkaProducer(bootstrap_servers=kafka.address) as producer:
             for one in [*(e for name in NAMES for e in short_of_cash(name, 1000)), *called()]:
-                await producer.send(house.prefix + topic_of(one), as_bytes(one))
+                await producer.send(deployment.prefix + topic_of(one), as_bytes(one))
         await until(lambda: named(first) == NAMES, "every group on the first worker")
 
-        second = house.start()
+        second = deployment.start()
         await second.ready()
         await until(
             lambda: named(first) and named(second) and named(first) == NAMES - named(second),
             "the groups to be shared out",
         )
         for worker, other in ((first, second), (second, first)):
-            await until(lambda worker=worker: shows_all(worker), "the whole house")
+            await until(lambda worker=worker: shows_all(worker), "every account")
             name = min(named(other))
             path = f"/api/accounts/{quote(name, safe='')}"
             await until(lambda w=worker, path=path: w.get(path)[0] == 200, "the owner's answer")

@@ -1,0 +1,1 @@
+"""Posting call events to a webhook."""

@@ -1,0 +1,106 @@
+"""What the web server and the demo see of a running monitor, in process or on Kafka."""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date
+from typing import Generic, TypeVar
+
+from ..core.fund.status import FundStatus
+from ..core.margin.monitor import Monitor
+from ..schemas.config import Config
+from ..schemas.fields import Message
+from ..schemas.inquiries import Explanation, WhatIf, WhatIfResult
+from ..schemas.risk import MarginUpdate
+
+_Item = TypeVar("_Item")
+
+
+class Broadcast(Generic[_Item]):
+    """Listeners are called on the event loop. They must be quick, and must not raise."""
+
+    def __init__(self) -> None:
+        self._listeners: list[Callable[[_Item], object]] = []
+
+    def subscribe(self, listener: Callable[[_Item], object]) -> None:
+        self._listeners.append(listener)
+
+    def send(self, item: _Item) -> None:
+        for listener in self._listeners:
+            listener(item)
+
+
+class NotOwner(Exception):
+    """Another worker owns the account. `url` is None while its partition has no known owner."""
+
+    def __init__(self, account: str, url: str | None) -> None:
+        where = f"is at {url}" if url else "has no ready worker yet"
+        super().__init__(f"account {account!r} {where}")
+        self.url = url
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Measurements:
+    events: dict[str, int]  # admitted by this process since its start, by type
+    results: dict[str, int]  # emitted by it, by type; `rejected` is one
+    clock: float | None  # event time, in seconds since the epoch
+    lag: int  # events sent to Kafka and not yet applied here
+    held_ticks: int
+    waiting_events: int  # for their reference data
+    stalest_seconds: float  # how long the oldest change has waited for its margin
+    scenario_set: str
+    scenario_as_of: date | None  # its age is the clock less this; None for a user's own set
+    partitions: int | None = None  # owned here; this and the next are None without Kafka
+    checkpoint_age_seconds: float | None = None
+    unserved_partitions: int = 0  # for which no ready worker has been heard from
+
+
+class MonitorService(ABC):
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        # Each public result of this process, as it is emitted.
+        self.emitted: Broadcast[Message] = Broadcast()
+        # Every worker's margin updates, draws and call events. On Kafka they may repeat.
+        self.results: Broadcast[Message] = Broadcast()
+        # For each report, the seconds from the arrival of the oldest event in it to its delivery.
+        self.latencies: Broadcast[float] = Broadcast()
+        self.event_counts: Counter[str] = Counter()
+        self.result_counts: Counter[str] = Counter()
+        self.emitted.subscribe(lambda result: self.result_counts.update([type_of(result)]))
+
+    @abstractmethod
+    def groups(self) -> list[str]:
+        """The member groups that this process owns."""
+
+    @abstractmethod
+    def fund_status(self) -> FundStatus | None:
+        """None until a worker has heard of it."""
+
+    @abstractmethod
+    def measurements(self) -> Measurements: ...
+
+    @abstractmethod
+    def why_unhealthy(self) -> list[str]:
+        """Empty, unless a restart is called for."""
+
+    @abstractmethod
+    def why_unready(self) -> list[str]:
+        """Empty when its answers are current."""
+
+    @abstractmethod
+    async def _ask(self, account: str, question: Callable[[Monitor], _Item]) -> _Item:
+        """Raises `Unusable` for an unknown account or a bad question, or else `Elsewhere`."""
+
+    async def margin(self, account: str) -> MarginUpdate:
+        return await self._ask(account, lambda monitor: monitor.margin(account))
+
+    async def explain(self, account: str) -> Explanation:
+        return await self._ask(account, lambda monitor: monitor.explain(account))
+
+    async def what_if(self, question: WhatIf) -> WhatIfResult:
+        return await self._ask(question.account, lambda monitor: monitor.what_if(question))
+
+
+def type_of(message: Message) -> str:
+    return str(message.__struct_config__.tag)

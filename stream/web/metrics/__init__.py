@@ -1,0 +1,1 @@
+"""Prometheus metrics: of the pipeline, of margins and draws, and of calls."""

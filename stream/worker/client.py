@@ -1,0 +1,104 @@
+"""What a worker needs of Kafka, so that the same code runs on a simulated one."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import AbstractAsyncContextManager
+from typing import NamedTuple, Protocol
+
+Headers = Sequence[tuple[str, bytes]]
+
+
+class TopicPartition(NamedTuple):
+    """One partition of a topic, `tp` for short. The topic's name has no prefix."""
+
+    topic: str
+    partition: int = 0
+
+    def __str__(self) -> str:
+        return f"{self.topic}:{self.partition}"
+
+
+JOURNAL = TopicPartition("journal")
+FUND_LOG = TopicPartition("fund-log")
+MANIFESTS = TopicPartition("snapshots", 0)
+BLOBS = TopicPartition("snapshots", 1)
+SCENARIO_SETS = "scenario-sets"
+STATUS = "status"
+PARTITIONS = "partitions"
+
+# On a worker's margin updates and draws: the journal's sequence number behind them.
+POSITION_HEADER = "marginwatch-position"
+
+
+class ConsumerRecord(Protocol):
+    @property
+    def offset(self) -> int: ...
+    @property
+    def value(self) -> bytes | None: ...
+    @property
+    def headers(self) -> Headers: ...
+
+
+class ProducerRecord(NamedTuple):
+    topic: str
+    value: bytes
+    key: bytes | None = None
+    headers: Headers = ()
+    partition: int | None = None  # by default the key chooses
+
+
+class Interrupted(Exception):
+    """A write failed, or a read fell off its log. Recovery will sort out what was done."""
+
+
+class Reader(Protocol):
+    async def read(self, seconds: float) -> Mapping[TopicPartition, Sequence[ConsumerRecord]]:
+        """What has come, of a bounded size; it waits up to `seconds` for anything."""
+        ...
+
+    async def position(self, tp: TopicPartition) -> int:
+        """The next offset to be read."""
+        ...
+
+    async def is_behind(self, tp: TopicPartition) -> bool:
+        """Whether more is known to be there."""
+        ...
+
+    def pause(self, tps: Iterable[TopicPartition]) -> None:
+        """Reads all but these."""
+
+
+class KafkaClient(Protocol):
+    def name(self, tp: TopicPartition) -> str:
+        """With the prefix, for people."""
+        ...
+
+    async def topic_partitions(self, topics: Iterable[str]) -> list[TopicPartition]: ...
+
+    async def starts(self, tps: Iterable[TopicPartition]) -> dict[TopicPartition, int]: ...
+
+    async def ends(self, tps: Iterable[TopicPartition]) -> dict[TopicPartition, int]: ...
+
+    def reader(
+        self, offsets: Mapping[TopicPartition, int], *, urgent: bool = True
+    ) -> AbstractAsyncContextManager[Reader]:
+        """One that is not urgent gathers records for a moment, which costs far less."""
+        ...
+
+    async def produce(self, records: Sequence[ProducerRecord]) -> list[int]:
+        """Their offsets, once every one is acknowledged. Each partition keeps their order."""
+        ...
+
+    async def delete_records(self, offsets: Mapping[TopicPartition, int]) -> None:
+        """Deletes what is before each offset."""
+
+
+def header(record: ConsumerRecord, name: str) -> bytes | None:
+    for key, value in record.headers:
+        if key == name:
+            return value
+    return None
+
+
+def repeat_requests(partitions: Iterable[int]) -> list[ProducerRecord]:
+    """Each asks a partition's owner to send its latest margins and draws again."""
+    return [ProducerRecord(PARTITIONS, b"{}", partition=one) for one in sorted(partitions)]

@@ -1,0 +1,135 @@
+"""The input topics as one stream: each partition in its own order, and merged by event time."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping, Sequence
+
+from msgspec import Struct
+
+from ....schemas import codec
+from ....schemas.errors import Unusable
+from ....schemas.fields import Message
+from ....schemas.ledger import Exercise
+from ....schemas.operations import DayClose
+from ....schemas.topics import INPUT_TOPICS
+from ..client import POSITION_HEADER, SCENARIO_SETS, ConsumerRecord, Reader, TopicPartition, header
+from ..storage.frames import Assembler
+
+TOPICS = (*INPUT_TOPICS, SCENARIO_SETS)
+# Reference data and scenario sets go first, whatever their stamps.
+_ORDER_AT_EQUAL_TIMES = ("positions", "prices", "trades", "operations", "projected-draws")
+_NEEDS_OTHERS = (DayClose, Exercise)  # they fix prices and holdings for good
+
+
+class InputRecord(Struct, gc=False):
+    tp: TopicPartition
+    offset: int
+    value: bytes
+    read_at: float
+    event: Message | Unusable | None  # None for a scenario set
+    time: float  # by which it is merged
+
+
+class _Queue:
+    """One partition's records that are read and not yet taken."""
+
+    def __init__(self, tp: TopicPartition, offset: int) -> None:
+        self.tp = tp
+        self.cursor = offset  # everything before it has been taken
+        self.rank = (
+            _ORDER_AT_EQUAL_TIMES.index(tp.topic) if tp.topic in _ORDER_AT_EQUAL_TIMES else -1
+        )
+        self.buffered: deque[InputRecord] = deque()
+        self.behind = True
+        self._assembler = Assembler()
+
+    def extend(self, records: Sequence[ConsumerRecord], now: float) -> None:
+        tp, buffered, timed = self.tp, self.buffered, self.rank >= 0
+        for record in records:
+            value, event, time = record.value or b"", None, -math.inf
+            if tp.topic == SCENARIO_SETS:
+                if (value := self._assembler.add(record)) is None:
+                    continue
+            elif record.headers and header(record, POSITION_HEADER) is not None:
+                continue  # our own draw, which the fund has had
+            else:
+                try:
+                    event = codec.decode(value)
+                except Unusable as error:
+                    event = Unusable(str(error))  # without the frames that it would keep alive
+                else:
+                    time = event.ts.timestamp() if timed else time
+                    if buffered and time < buffered[-1].time:
+                        buffered[-1].time = time  # so that one stamp far ahead holds up no other
+            buffered.append(InputRecord(tp, record.offset, value, now, event, time))
+
+
+class Inputs:
+    def __init__(
+        self,
+        reader: Reader,
+        cursors: Mapping[TopicPartition, int],
+        close_wait: float,
+        now: Callable[[], float],
+    ) -> None:
+        self._reader, self._close_wait, self._now = reader, close_wait, now
+        self._queues = [_Queue(tp, offset) for tp, offset in cursors.items()]
+        self._positions = dict(cursors)
+        self._stalled = False
+
+    @property
+    def backlog(self) -> bool:
+        """Whether more can be taken without waiting for a producer."""
+        return not self._stalled and any(one.buffered or one.behind for one in self._queues)
+
+    def cursors(self) -> dict[str, int]:
+        for queue in self._queues:
+            if not queue.buffered and queue.tp.topic != SCENARIO_SETS:
+                queue.cursor = self._positions[queue.tp]
+        return {str(queue.tp): queue.cursor for queue in self._queues}
+
+    async def fill(self, seconds: float) -> None:
+        """Reads no more of a partition while some is left, so lag grows and memory does not."""
+        queues, reader = self._queues, self._reader
+        ready = any(one.buffered for one in queues) and not (self._stalled or self._awaits_fetch())
+        reader.pause(one.tp for one in queues if _is_full(one))
+        fetched = await reader.read(0 if ready else seconds)
+        now = self._now()
+        for queue in queues:
+            if records := fetched.get(queue.tp):
+                queue.extend(records, now)
+            if records or queue.behind or not fetched:
+                self._positions[queue.tp] = await reader.position(queue.tp)
+                queue.behind = await reader.is_behind(queue.tp)
+
+    def _awaits_fetch(self) -> bool:
+        """A partition whose next record is on its way may hold the earliest event."""
+        return any(one.behind and not one.buffered for one in self._queues)
+
+    def ready(self) -> Iterator[InputRecord]:
+        """Each is taken only once the next is asked for, so a reader can stop short of one."""
+        self._stalled = False
+        while not self._awaits_fetch():
+            heads = sorted(
+                (queue.buffered[0].time, queue.rank, number)
+                for number, queue in enumerate(self._queues)
+                if queue.buffered
+            )
+            if not heads:
+                return
+            queue = self._queues[heads[0][2]]
+            until = heads[1][:2] if len(heads) > 1 else (math.inf, 0)
+            while queue.buffered and ((incoming := queue.buffered[0]).time, queue.rank) <= until:
+                waits = isinstance(incoming.event, _NEEDS_OTHERS)
+                if waits and self._now() - incoming.read_at < self._close_wait:
+                    self._stalled = True
+                    return
+                yield incoming
+                queue.buffered.popleft()
+                queue.cursor = incoming.offset + 1
+
+
+def _is_full(queue: _Queue) -> bool:
+    """Enough for a few batches, so that the next fetch has time to come."""
+    buffered = queue.buffered
+    return len(buffered) > 8000 or sum([len(one.value) for one in buffered]) > 2 << 20

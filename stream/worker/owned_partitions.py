@@ -1,0 +1,182 @@
+"""The state that a worker builds from the journal: the market, and its own partitions' books."""
+
+from collections.abc import Sequence
+from datetime import UTC, datetime
+
+import msgspec
+from msgspec.structs import replace
+
+from ...agents.risk import RiskAgent
+from ...agents.routing import RiskResult, route
+from ...core.fund.clearing_fund import FundEvent
+from ...core.margin.monitor import Monitor
+from ...core.scenarios.encoding import scenario_set_from_bytes, scenario_set_to_bytes
+from ...core.scenarios.scenario_set import ScenarioSet
+from ...schemas.codec import MAX_EVENT_BYTES
+from ...schemas.config import Config
+from ...schemas.errors import Unusable
+from ...schemas.fields import Message
+from ...schemas.journal import EVENTS, VERSION, Batch, Entry, FundItem, FundRules
+from ...schemas.operations import DayClose
+from ...schemas.rejected import Rejected, rejection
+from ...schemas.risk import ProjectedDraw
+from ..service import type_of
+from .outbox import Outbox
+from .storage.checkpoints import SHARED, FundCheckpoint, SharedCheckpoint
+from .storage.journal import DecodedEvents, partition_of
+from .storage.recovery import Recovered
+
+LEADER = 0  # the partition whose owner also runs the intake and the fund
+_encode = msgspec.json.encode
+
+
+class AccountArrives(Exception):
+    """An account moves here from a book that was not being followed. Recovery fetches it."""
+
+
+class OwnedPartitions:
+    """Its methods touch the monitor, so call them inside `risk.with_monitor`."""
+
+    def __init__(
+        self,
+        config: Config,
+        scenarios: ScenarioSet,
+        partitions: int,
+        assigned: frozenset[int],
+        state: Recovered,
+    ) -> None:
+        self.partitions, self.assigned, self.journal = partitions, assigned, state.journal
+        self._monitor = Monitor(config, state.scenarios or scenarios, state.market)
+        self.risk = RiskAgent(self._monitor, self._owns)
+        self.decoded_events = DecodedEvents()
+        self._reference = state.market.reference
+        self._delivered = state.index.delivered
+        self._incoming = state.incoming
+        self._partition_of: dict[str, int] = {}  # by account
+        self._membership_version = self._reference.membership_version
+        self._groups = self._listed_groups()
+        while state.books:
+            self._monitor.adopt(state.books.pop())
+
+    def partition(self, account: str) -> int:
+        """Raises `Unusable` for an unknown account."""
+        if self._membership_version != self._reference.membership_version:
+            self._membership_version, self._partition_of = self._reference.membership_version, {}
+        if account not in self._partition_of:
+            group = self._reference.group_of(account)
+            self._partition_of[account] = partition_of(group, self.partitions)
+        return self._partition_of[account]
+
+    def _owns(self, group: str) -> bool:
+        return partition_of(group, self.partitions) in self.assigned
+
+    def apply(self, batch: Batch, offset: int, outbox: Outbox) -> None:
+        if batch.partitions != self.partitions:
+            raise Unusable(
+                f"the journal was written for {batch.partitions} partitions, and the `partitions` "
+                f"topic now has {self.partitions}: make it again with {batch.partitions}"
+            )
+        assigned = self.assigned
+        for move in batch.moves:
+            if move.after in assigned and not (
+                move.before in assigned or move.account in self._incoming
+            ):
+                raise AccountArrives(move.account)
+            if move.before in assigned and move.after not in assigned:
+                outbox.moved_to.add(move.after)
+        if batch.scenarios is not None:
+            self._use(scenario_set_from_bytes(batch.scenarios))
+        decoded = self.decoded_events.take(batch)
+        for number, entry in enumerate(batch.entries):
+            part = LEADER if entry.account is None else self.partition(entry.account)
+            if not (entry.account is None or part in assigned or entry.account in self._incoming):
+                continue
+            if results := self._apply(entry, decoded[number], (batch.sequence, number), outbox):
+                routed = route(results)
+                if part not in assigned or batch.sequence <= self._delivered[part]:
+                    routed.rejected.clear()  # another worker's to send, or sent already
+                outbox.add(routed)
+        self._monitor.market.advance(batch.clock)  # the other partitions' trades move it too
+        self.journal.advance(batch, offset)
+        if batch.moves:
+            self._drop_unowned_books()
+        if self._groups[0] != self._reference.membership_version:
+            self._note_emptied_groups(outbox)
+
+    def _listed_groups(self) -> tuple[int, set[str]]:
+        reference = self._reference
+        return reference.membership_version, set(map(reference.group_of, reference.accounts))
+
+    def _note_emptied_groups(self, outbox: Outbox) -> None:
+        """No later report would replace the last draw of a group that has lost every account."""
+        before, self._groups = self._groups[1], self._listed_groups()
+        ts = datetime.fromtimestamp(self._monitor.market.clock, UTC)
+        for group in sorted(filter(self._owns, before - self._groups[1])):
+            if self._monitor.market.clock:
+                nothing = ProjectedDraw(
+                    ts=ts,
+                    group=group,
+                    amount=0,
+                    total_risk={},
+                    ledger_position=self.journal.sequence,
+                )
+                outbox.add_for_fund(nothing)
+
+    def _apply(
+        self, entry: Entry, event: Message | None, place: tuple[int, int], outbox: Outbox
+    ) -> Sequence[RiskResult]:
+        try:
+            event = event or EVENTS.decode(entry.event)
+        except msgspec.ValidationError as error:  # a price stamped on it is out of bounds
+            return [rejection(error, entry.source, bytes(entry.event), self._monitor.market.clock)]
+        if entry.account is None:
+            if isinstance(event, Rejected):
+                return [event]
+            if isinstance(event, FundEvent | FundRules):
+                # Every worker forwards it, so that no worker's later draw can overtake it.
+                brief = replace(event, settlements=[]) if isinstance(event, DayClose) else event
+                if len(encoded := _encode(brief)) > MAX_EVENT_BYTES:
+                    reason = f"with its defaults filled in, it is past {MAX_EVENT_BYTES:,} bytes"
+                    return [rejection(reason, entry.source, encoded, self._monitor.market.clock)]
+                outbox.fund.append(FundItem(entry.source, place, msgspec.Raw(encoded)))
+            if isinstance(event, FundRules):
+                self.journal.fund_settings = event.settings
+                return []
+        outbox.events[type_of(event)] += 1
+        return self.risk.apply(entry.source, event)
+
+    def _use(self, scenarios: ScenarioSet) -> None:
+        if scenarios.id not in self.journal.scenario_ids:
+            self.journal.scenario_ids.append(scenarios.id)
+        if scenarios.id != self._monitor.scenarios.id:
+            self._monitor.use_scenarios(scenarios)
+
+    def catch_up(self) -> None:
+        """Recovery is over, so every account that was to move here has done so."""
+        self._incoming = set()
+        self._drop_unowned_books()
+
+    def _drop_unowned_books(self) -> None:
+        names = self._monitor.books.keys() - self._incoming
+        self._monitor.drop([name for name in names if self.partition(name) not in self.assigned])
+
+    def parts(self, wanted: set[int], fund: FundCheckpoint | None) -> dict[int, bytes]:
+        """Its parts of a checkpoint."""
+        books: dict[int, list[bytes]] = {part: [] for part in sorted(wanted - {SHARED})}
+        for name, book in self._monitor.books.items():
+            if (part := self.partition(name)) in books:
+                # A book at a time, as the encoder holds the GIL.
+                books[part].append(_encode(book.state()))
+        parts = {
+            part: _encode({"version": VERSION, "books": [*map(msgspec.Raw, encoded)]})
+            for part, encoded in books.items()
+        }
+        if fund is not None:
+            house = SharedCheckpoint(
+                journal=self.journal,
+                market=self._monitor.market.state(),
+                scenarios=scenario_set_to_bytes(self._monitor.scenarios),
+                fund=fund,
+            )
+            parts[SHARED] = _encode(house)
+        return parts

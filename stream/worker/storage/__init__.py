@@ -1,0 +1,1 @@
+"""A worker's state in Kafka: the journal, the checkpoints, and recovery from them."""
