@@ -3,7 +3,7 @@
 import asyncio
 import threading
 import time
-from collections.abc import AsyncIterator, Callable, Iterable
+from collections.abc import AsyncIterator, Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
@@ -17,6 +17,7 @@ from ..schemas.ledger import LedgerEvent
 from ..schemas.operations import ClockTick, DayClose
 from ..schemas.rejected import Rejected, rejection
 from ..schemas.risk import GroupClose, MarginUpdate
+from .groups import OwnedGroups
 
 _Answer = TypeVar("_Answer")
 _THREAD = ThreadPoolExecutor(1, "marginwatch-risk")  # always the same, with its caches warm
@@ -29,10 +30,9 @@ class RiskAgent:
 
     def __init__(self, monitor: Monitor, owns: Callable[[str], bool] = lambda group: True) -> None:
         self.monitor = monitor
-        self.groups: list[str] = []  # those that it owns, as of the last report
+        self.groups = OwnedGroups(monitor, owns)
         self._owns = owns
         self._lock = asyncio.Lock()
-        self._membership_version: int | None = None
         self._slice = 8  # groups
         self._changed_at: float | None = None  # the first change that no report has begun on
         self._reporting_since: float | None = None  # the first change that this report covers
@@ -109,8 +109,9 @@ class RiskAgent:
 
         def next_slice(monitor: Monitor) -> list[Result]:
             nonlocal queue
+            zero_draws = []
             if queue is None:
-                self._list_groups()
+                zero_draws = self.groups.begin_report(position)
                 queue = [group for group in monitor.pending() if self._owns(group)]
             groups, queue = queue[: self._slice], queue[self._slice :]
             began = time.monotonic()
@@ -119,7 +120,7 @@ class RiskAgent:
                 self._slice = max(self._slice // 2, 8)
             elif queue:
                 self._slice *= 2
-            return _with_position(results, position)
+            return self._results(results, zero_draws, position)
 
         while queue is None or queue:
             yield await self.with_monitor(next_slice)
@@ -130,20 +131,19 @@ class RiskAgent:
         self._reporting_since, self._changed_at = self._changed_at, None
 
         def whole(monitor: Monitor) -> list[Result]:
-            self._list_groups()
-            return _with_position(monitor.report(), position)
+            zero_draws = self.groups.begin_report(position)
+            return self._results(monitor.report(), zero_draws, position)
 
         results = await self.with_monitor(whole)
         self._reporting_since = None
         return results
 
-    def _list_groups(self) -> None:
-        reference = self.monitor.market.reference
-        if self._membership_version != reference.membership_version:
-            self._membership_version = reference.membership_version
-            self.groups = sorted(
-                filter(self._owns, set(map(reference.group_of, reference.accounts)))
-            )
+    def _results(
+        self, reported: list[Result], zero_draws: Sequence[Result], position: int
+    ) -> list[Result]:
+        self.groups.note_published(reported)
+        results = _with_position(reported, position)
+        return sorted([*results, *zero_draws], key=lambda one: one.group) if zero_draws else results
 
 
 def _with_position(results: Iterable[Result], position: int) -> list[Result]:

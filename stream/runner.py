@@ -118,7 +118,7 @@ class Runner(MonitorService):
             self.results.send(result)
 
     def groups(self) -> list[str]:
-        return self._risk.groups
+        return self._risk.groups.reported
 
     def fund_status(self) -> FundStatus:
         return self._fund.status()

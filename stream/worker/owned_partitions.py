@@ -1,7 +1,6 @@
 """The state that a worker builds from the journal: the market, and its own partitions' books."""
 
 from collections.abc import Sequence
-from datetime import UTC, datetime
 
 import msgspec
 from msgspec.structs import replace
@@ -19,7 +18,6 @@ from ...schemas.fields import Message
 from ...schemas.journal import EVENTS, VERSION, Batch, Entry, FundItem, FundRules
 from ...schemas.operations import DayClose
 from ...schemas.rejected import Rejected, rejection
-from ...schemas.risk import ProjectedDraw
 from ..service import type_of
 from .outbox import Outbox
 from .storage.checkpoints import SHARED, FundCheckpoint, SharedCheckpoint
@@ -54,7 +52,6 @@ class OwnedPartitions:
         self._incoming = state.incoming
         self._partition_of: dict[str, int] = {}  # by account
         self._membership_version = self._reference.membership_version
-        self._groups = self._listed_groups()
         while state.books:
             self._monitor.adopt(state.books.pop())
 
@@ -100,27 +97,8 @@ class OwnedPartitions:
         self.journal.advance(batch, offset)
         if batch.moves:
             self._drop_unowned_books()
-        if self._groups[0] != self._reference.membership_version:
-            self._note_emptied_groups(outbox)
-
-    def _listed_groups(self) -> tuple[int, set[str]]:
-        reference = self._reference
-        return reference.membership_version, set(map(reference.group_of, reference.accounts))
-
-    def _note_emptied_groups(self, outbox: Outbox) -> None:
-        """No later report would replace the last draw of a group that has lost every account."""
-        before, self._groups = self._groups[1], self._listed_groups()
-        ts = datetime.fromtimestamp(self._monitor.market.clock, UTC)
-        for group in sorted(filter(self._owns, before - self._groups[1])):
-            if self._monitor.market.clock:
-                nothing = ProjectedDraw(
-                    ts=ts,
-                    group=group,
-                    amount=0,
-                    total_risk={},
-                    ledger_position=self.journal.sequence,
-                )
-                outbox.add_for_fund(nothing)
+        for draw in self.risk.groups.newly_emptied(batch.sequence):
+            outbox.add_for_fund(draw)
 
     def _apply(
         self, entry: Entry, event: Message | None, place: tuple[int, int], outbox: Outbox
@@ -172,11 +150,11 @@ class OwnedPartitions:
             for part, encoded in books.items()
         }
         if fund is not None:
-            house = SharedCheckpoint(
+            shared = SharedCheckpoint(
                 journal=self.journal,
                 market=self._monitor.market.state(),
                 scenarios=scenario_set_to_bytes(self._monitor.scenarios),
                 fund=fund,
             )
-            parts[SHARED] = _encode(house)
+            parts[SHARED] = _encode(shared)
         return parts

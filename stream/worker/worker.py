@@ -157,7 +157,7 @@ class Worker(MonitorService):
     # What the web server calls
 
     def groups(self) -> list[str]:
-        return self._assignment.owned.risk.groups if self._assignment else []
+        return self._assignment.owned.risk.groups.reported if self._assignment else []
 
     def fund_status(self) -> FundStatus | None:
         fund = self._assignment.fund if self._assignment else None

@@ -10,8 +10,8 @@ from marginwatch.agents.risk import RiskAgent
 from marginwatch.core.margin.monitor import Monitor
 from marginwatch.schemas.codec import validate
 from marginwatch.schemas.config import Config
-from marginwatch.schemas.risk import MarginUpdate
-from tests.stream.small_house import opening, scenario_set, tick, trade
+from marginwatch.schemas.risk import MarginUpdate, ProjectedDraw
+from tests.stream.small_house import event, opening, scenario_set, tick, trade
 
 
 async def agent_of(accounts):
@@ -58,3 +58,33 @@ async def test_a_broken_invariant_is_raised_and_not_rejected(monkeypatch):
     monkeypatch.setattr(agent.monitor, "record", lambda event: {}[event.account])
     with pytest.raises(KeyError):
         await agent.handle("test", validate(trade(1, 2, "a0")))
+
+
+async def move(agent, member, group):
+    moved = event("member", 1, member=member, group=group, net_capital=1)
+    await agent.handle("test", validate(moved))
+
+
+async def draws_of(agent, position):
+    results = await agent.report_all(position)
+    return [(one.group, one.amount > 0) for one in results if isinstance(one, ProjectedDraw)]
+
+
+async def test_an_emptied_group_gets_one_zero_draw_and_its_own_again_when_refilled():
+    agent = await agent_of(1)
+    assert await draws_of(agent, 1) == [("m0", True)]
+    await move(agent, "m0", "z")
+    assert await draws_of(agent, 2) == [("m0", False), ("z", True)]
+    assert await draws_of(agent, 3) == []
+    await move(agent, "m0", "m0")
+    assert await draws_of(agent, 4) == [("m0", True), ("z", False)]
+
+
+async def test_a_group_that_empties_before_any_report_still_has_a_zero_draw_for_the_fund():
+    agent = await agent_of(1)
+    assert agent.groups.newly_emptied(1) == []
+    await move(agent, "m0", "z")
+    (draw,) = agent.groups.newly_emptied(2)
+    assert (draw.group, draw.amount, draw.total_risk, draw.ledger_position) == ("m0", 0, {}, 2)
+    assert agent.groups.newly_emptied(3) == []
+    assert await draws_of(agent, 3) == [("z", True)]

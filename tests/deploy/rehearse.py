@@ -38,8 +38,8 @@ def main():
         print(f"{len(QUERIES)} panel queries return data", flush=True)
         assert feed.wait() == 0, stack.log("feed")
         for name in WORKERS:
-            house = json.loads(stack.get(name, "/page/overview"))
-            print(f"{name} shows {len(house['accounts'])} accounts")
+            overview = json.loads(stack.get(name, "/page/overview"))
+            print(f"{name} shows {len(overview['accounts'])} accounts")
         print("owned by each:", stack.numbers("marginwatch_accounts"))
         for alert in ("MarginCall", "FundIncreased"):
             print("paged:", wait_for(lambda alert=alert: stack.alerts(alert), alert)[0]["summary"])

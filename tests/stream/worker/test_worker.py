@@ -174,7 +174,7 @@ async def test_a_damaged_checkpoint_gives_way_to_the_one_before(caplog):
     assert workers.positions() == {"a": {"ACME": 300}}
 
 
-@pytest.mark.parametrize("place", [BLOBS, MANIFESTS, JOURNAL, FUND_LOG], ids=str)
+@pytest.mark.parametrize("tp", [BLOBS, MANIFESTS, JOURNAL, FUND_LOG], ids=str)
 @simulated
 async def test_it_stops_when_the_log_that_it_needs_is_gone(tp):
     workers = await after_checkpoints()
@@ -212,7 +212,7 @@ async def test_it_stops_when_unread_input_has_expired_unless_told_to_go_on():
     assert value(workers) == 400
 
 
-@pytest.mark.parametrize("place", [MANIFESTS, JOURNAL, FUND_LOG], ids=str)
+@pytest.mark.parametrize("tp", [MANIFESTS, JOURNAL, FUND_LOG], ids=str)
 @simulated
 async def test_a_newer_format_is_refused(tp):
     workers = await after_checkpoints(1)
