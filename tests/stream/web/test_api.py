@@ -8,8 +8,8 @@ import pytest
 from marginwatch.stream.runner import Runner
 from marginwatch.stream.service import NotOwner
 from marginwatch.stream.web.export import as_text
-from tests.local_kafka import free_port
 from tests.house import fat_tailed
+from tests.local_kafka import free_port
 from tests.stream.small_house import event, opening, tick, trade
 from tests.stream.web.served import MARKUP, called, served, short_of_cash
 
