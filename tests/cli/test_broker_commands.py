@@ -1,4 +1,4 @@
-"""`run`, `publish` and `tail` with no broker. tests/stream/test_kafka.py gives them one."""
+"""`run`, `publish` and `tail` with no broker. tests/stream/kafka/ gives them one."""
 
 import socket
 

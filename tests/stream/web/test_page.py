@@ -10,7 +10,7 @@ from marginwatch.schemas.calls import MarginCall
 from tests.stream.small_house import event, tick, trade
 from tests.stream.web.served import MARKUP, called, served, short_of_cash
 
-pytestmark = [pytest.mark.server, pytest.mark.asyncio(loop_scope="module")]
+pytestmark = [pytest.mark.desk, pytest.mark.asyncio(loop_scope="module")]
 expect.set_options(timeout=30_000)
 
 FLAGS = [
