@@ -5,7 +5,7 @@ import re
 import numba
 import numpy as np
 
-from marginwatch.core.margin import ladder, repricing
+from marginwatch.core.engine.kernels import ladder, repricing
 from marginwatch.core.pricing import vector
 
 from .report import Row

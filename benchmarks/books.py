@@ -11,9 +11,10 @@ import msgspec
 import numpy as np
 
 from marginwatch.core.arrays import Floats
-from marginwatch.core.margin import tally
-from marginwatch.core.margin.exposure import Exposure
-from marginwatch.core.margin.full_revaluation import EuropeanBook, full_revaluation
+from marginwatch.core.engine.expiries import NOW
+from marginwatch.core.engine.exposure import Exposure
+from marginwatch.core.engine.full_revaluation import EuropeanBook, full_revaluation
+from marginwatch.core.engine.kernels import totals
 from marginwatch.core.margin.monitor import Monitor
 from marginwatch.core.scenarios.calibration import calibrate
 from marginwatch.core.scenarios.scenario_set import ScenarioSet
@@ -58,20 +59,19 @@ def median_seconds(work: Callable[[int], object], runs: int) -> float:
 
 def exposures(monitor: Monitor, account: str) -> Iterator[Exposure]:
     monitor.margin(account)
-    return iter(monitor._risks[account].exposures.values())
+    return iter(monitor.engine.portfolios[account].exposures.values())
 
 
 def held_series(exposure: Exposure) -> tuple[np.ndarray, np.ndarray, Floats]:
     """The series, their terms, and the quantities. The baselines start from the same
     implied volatilities and forwards, so they time and check the revaluation alone."""
-    valuation, sizes = exposure.valuation, exposure._sizes[: exposure.series_count]
-    series = valuation.series[exposure._rows[: exposure.series_count]]
-    terms = valuation.terms[0][series["expiry"]]
-    return series, terms, sizes[:, tally.LONG] - sizes[:, tally.SHORT]
+    series = exposure.pricer.series[exposure.options.rows]
+    terms = exposure.pricer.expiries.terms[NOW][series["expiry"]]
+    return series, terms, totals.net(exposure.options.sizes)
 
 
 def horizon_years(exposure: Exposure) -> float:
-    now, _, later = exposure.valuation.terms["start"][:, 0]
+    now, _, later = exposure.pricer.expiries.terms["start"][:, 0]
     return later - now
 
 
@@ -88,7 +88,7 @@ def numpy_baseline(monitor: Monitor, account: str) -> tuple[float, float]:
         returns, pivots = scenarios.returns(name)[:count], scenarios.pivot_moves(name)[:9, :count]
         start = time.perf_counter()
         pnl += full_revaluation(
-            book, exposure.valuation.spot, horizon_years(exposure), returns, pivots
+            book, exposure.pricer.priced.spot, horizon_years(exposure), returns, pivots
         )
         elapsed += time.perf_counter() - start
     return -np.sort(pnl)[: scenarios.count // 100].mean(), elapsed

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from marginwatch.core.margin.factors import Factors
-from marginwatch.core.margin.valuations import Valuations
+from marginwatch.core.engine.factors import FactorCache
+from marginwatch.core.engine.pricer_cache import PricerCache
 from marginwatch.core.market.market import Market
 from marginwatch.core.products.option import Series
 from marginwatch.core.scenarios.scenario_set import ScenarioSet
@@ -30,12 +30,12 @@ def compare(file: str, *others: str) -> None:
         market.apply(event)
     # Greeks do not depend on the scenarios, so any set will do.
     scenarios = ScenarioSet.from_columns({chain.underlying: np.linspace(-0.01, 0.01, 1000)})
-    valuations = Valuations(market, Factors(scenarios, config.margin), config)
-    valuation = valuations[chain.underlying]
+    pricers = PricerCache(market, FactorCache(scenarios, config.margin), {})
+    pricer = pricers.open(chain.underlying)
     contracts = [market.reference.contract(str(option)) for option in chain.series]
-    rows = [valuation.hold(contract) for contract in contracts if isinstance(contract, Series)]
-    valuation.refresh(valuations.cores)
-    legs, series = valuation.legs[rows], valuation.series[rows]
+    rows = [pricer.hold(contract) for contract in contracts if isinstance(contract, Series)]
+    pricer.reprice_all(pricers.threads)
+    legs, series = pricer.legs[rows], pricer.series[rows]
 
     iv_gaps = 100 * (series["volatility"] - chain.quotes["iv"])
     delta_gaps = legs["delta"] / (series["units"] * chain.spot) - chain.quotes["delta"]

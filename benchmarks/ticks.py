@@ -54,7 +54,7 @@ def _european(chain: str, day: date) -> list[Row]:
     monitor, ours = _tick_seconds(chain, "SPX", day, threads=2)
     _, alone = _tick_seconds(chain, "SPX", day, threads=1)
     exact, baseline = books.numpy_baseline(monitor, "A")
-    count = len(monitor.books["A"].holdings.lines)
+    count = len(monitor.books["A"].compute_holdings().lines)
     return [
         Row(
             f"A tick, {count:,} SPX series of {day}",
@@ -101,10 +101,10 @@ def _american() -> list[Row]:
     (exposure,) = books.exposures(monitor, "A")
     scenarios, spot, ahead = (
         monitor.scenarios,
-        exposure.valuation.spot,
+        exposure.pricer.priced.spot,
         books.horizon_years(exposure),
     )
-    sample = np.argsort(exposure.historical_pnl()[: scenarios.count])[:_CHECKED_SCENARIOS]
+    sample = np.argsort(exposure.pnl()[: scenarios.count])[:_CHECKED_SCENARIOS]
     spots = spot * np.exp(scenarios.returns("SPX")[sample])
     factors = np.exp(scenarios.pivot_moves("SPX")[:, sample])
     pnl, start = np.zeros(len(sample)), time.perf_counter()

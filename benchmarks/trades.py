@@ -16,7 +16,7 @@ _NAMES, _PER_NAME = 200, 500
 
 def _trade_seconds(monitor: Monitor, account: str) -> float:
     monitor.report()
-    held = list(monitor.books[account].holdings.lines)
+    held = list(monitor.books[account].compute_holdings().lines)
     picks = np.random.default_rng(0).choice(len(held), 1001)
 
     def trade(run: int) -> None:

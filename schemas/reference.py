@@ -11,6 +11,7 @@ from .fields import (
     Amount,
     Fraction,
     Message,
+    MethodName,
     Multiplier,
     Name,
     Part,
@@ -19,6 +20,7 @@ from .fields import (
     spell_canonically,
 )
 
+# Each kind is a module in core/products/.
 InstrumentKind = Literal["stock", "etf", "index", "future", "treasury", "currency"]
 
 
@@ -40,6 +42,7 @@ class Account(Message, frozen=True, kw_only=True, tag="account"):
     account: Name
     member: Name
     kind: AccountKind
+    method: MethodName | None = None  # by default `span` for segregated futures, else `stans`
 
 
 class OptionClass(Message, frozen=True, kw_only=True, tag="option_class"):

@@ -100,5 +100,5 @@ class House:
         return self.monitor.margin(account)
 
     def held(self, account="A"):
-        lines = self.monitor.books[account].holdings.lines
+        lines = self.monitor.books[account].compute_holdings().lines
         return {symbol: line.net for symbol, line in lines.items() if line.net}

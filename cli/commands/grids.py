@@ -25,7 +25,7 @@ def command(
     """Calibrate liquidation grids on stressed option chains, and print them as TOML."""
     import numpy as np
 
-    from ...core.margin.grid_calibration import calibrate_grids
+    from ...core.methods.stans.grid_calibration import calibrate_grids
     from ...core.products.known_symbols import FOLLOWS
     from ...files.hints import parse_hints
     from ...files.market.chains import read_chain_days

@@ -4,8 +4,8 @@ import json
 
 import numpy as np
 
-from ...core.margin.grid_calibration import Grids
-from ...core.margin.liquidation import vega_grid_of
+from ...core.methods.stans.grid_calibration import Grids
+from ...core.methods.stans.liquidity import vega_grid_of
 from ...schemas.config.liquidation import LiquidationSettings, LiquidityClass
 
 

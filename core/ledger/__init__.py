@@ -1,1 +1,1 @@
-"""What each account holds: a pure fold over its ledger events."""
+"""What each account holds, worked out from its own events alone."""

@@ -27,7 +27,7 @@ from ..market.market import Market
 from ..market.reference import Reference
 from ..products.option import Series
 
-_MOST_CONTRACTS, _MOST_SHARES, _MOST_DOLLARS = 1e9, 5e9, 1e12
+_MOST_DOLLARS = 1e12
 _LONGEST_GAP = timedelta(days=14)
 _DAYS_CARRIED = 8  # so that a series booked after its expiry's close settles at a later one
 
@@ -62,18 +62,14 @@ def admit(event: LedgerEvent, market: Market) -> LedgerEvent:
                 if isinstance(reference.contract(security.symbol), Series):
                     raise Unusable(f"an option, {security.symbol}, cannot be collateral")
         case StockLoan():
-            contract = reference.contract(event.symbol)
-            if isinstance(contract, Series) or contract.kind not in ("stock", "etf"):
+            if not reference.product(event.symbol).can_be_lent:
                 raise Unusable(f"{event.symbol} is not a stock or an ETF, so it cannot be lent")
     return event
 
 
 def _check_size(symbol: str, quantity: float, reference: Reference) -> None:
-    contract = reference.contract(symbol)
-    kind = "option" if isinstance(contract, Series) else contract.kind
-    limit = _MOST_CONTRACTS if kind in ("option", "future") else _MOST_SHARES
-    # A Treasury's or a currency's quantity is money, which the message's own bound covers.
-    if abs(quantity) > limit and kind not in ("treasury", "currency"):
+    limit = reference.product(symbol).largest_quantity
+    if limit is not None and abs(quantity) > limit:
         raise Unusable(f"a quantity of {quantity:g} in {symbol} is past the limit of {limit:,.0f}")
 
 
@@ -85,8 +81,7 @@ def _stamp_exercise(event: Exercise, market: Market) -> Exercise:
         raise Unusable(f"{event.symbol} is European and cannot be exercised before its expiry")
     if series.physical or event.underlying_price is not None:
         return event
-    spot = market.spot(series.underlying)
-    price = spot.price if spot else None
+    price = market.last_price(series.underlying)
     if event.ts.timestamp() >= series.expires:
         price = market.fixing(series.underlying, series.expiry, series.session)
     if price is None:
@@ -112,7 +107,7 @@ def admit_close(event: DayClose, market: Market) -> DayClose:
     ]
     settlements = [
         replace(one, previous=market.mark(one.symbol))
-        if one.previous is None and market.reference.instrument(one.symbol).kind == "future"
+        if one.previous is None and market.reference.product(one.symbol).is_marked_daily
         else one
         for one in event.settlements + found
     ]
@@ -123,10 +118,10 @@ def _closing_price(
     symbol: str, day: date, session: Session, close: DayClose, market: Market
 ) -> float | None:
     """A fixing, but for a future's day, which goes on after the stock market's close."""
-    spot, is_future = market.spot(symbol), market.reference.instrument(symbol).kind == "future"
+    spot, is_marked = market.spot(symbol), market.reference.product(symbol).is_marked_daily
     open_still = (day, session) == (close.date, "pm") and not market.is_settled(
         symbol, day, session
     )
-    if is_future and open_still and spot is not None and spot.time <= close.ts.timestamp():
+    if is_marked and open_still and spot is not None and spot.time <= close.ts.timestamp():
         return spot.price
     return market.fixing(symbol, day, session)

@@ -1,7 +1,7 @@
 """One account's book: its events put in order of event time, whatever order they came in.
 
-Most events are trades later than everything else, and apply at once. Any other order of arrival
-folds the journal again from the base, which is the book as of a few closes ago.
+Most events are trades later than everything else, and apply at once. After any other order of
+arrival the entries are replayed from the base, which is the book as of a few closes ago.
 """
 
 from bisect import bisect_right
@@ -24,6 +24,7 @@ from ...schemas.ledger import (
 from ...schemas.operations import DayClose
 from ...schemas.reference import Split
 from ..calendar import new_york_date, session_moment
+from ..changes import ChangeLog
 from ..market.reference import Reference
 from .holdings import Holdings
 
@@ -52,22 +53,27 @@ class Book:
         self.account = account
         self.collateral: Collateral | None = None
         self.loans: dict[str, StockLoan] = {}
-        self.changed: set[str] | None = None  # symbols, or None for all; the reader clears it
+        self.changes = ChangeLog()  # of symbols
         self._reference = reference
         self._closes_kept = closes_kept
         self._base, self._base_time = Holdings(), 0.0
-        self._journal: dict[tuple[type, object], Entry] = {}
-        self._holdings: Holdings | None = None  # None until folded
-        self._splits = 0  # how many there were at the last fold
-        self._barrier = self._latest = _START  # the last entry that is no trade; the last of all
+        self._entries: dict[tuple[type, object], Entry] = {}
+        self._holdings: Holdings | None = None  # None until the entries are replayed
+        self._splits = 0  # how many there were at the last replay
+        self._last_non_trade = self._latest = _START
 
-    @property
-    def holdings(self) -> Holdings:
+    def compute_holdings(self) -> Holdings:
+        """Replays the entries if an event or a split has left the last result out of date."""
         if self._holdings is None or self._splits != len(self._reference.splits):
             self._splits = len(self._reference.splits)
-            self._holdings = self._fold(self._timeline())
-            self.changed = None
+            self._holdings = self._replay(self._timeline())
         return self._holdings
+
+    holdings = property(compute_holdings)
+
+    def _forget_holdings(self) -> None:
+        self._holdings = None
+        self.changes.note_all()
 
     def apply(self, event: LedgerEvent | DayClose) -> bool:
         """Takes an admitted event. Says whether it was news. Raises `Unusable`."""
@@ -76,7 +82,7 @@ class Book:
         if isinstance(event, StockLoan):
             return self._lend(event)
         key = _key(event)
-        if (known := self._journal.get(key)) is not None and _is_repeat(event, known):
+        if (known := self._entries.get(key)) is not None and _is_repeat(event, known):
             return False
         if event.ts.timestamp() <= self._base_time:
             if isinstance(event, DayClose):
@@ -92,11 +98,11 @@ class Book:
             return False
         if isinstance(event, DayClose):
             event = self._trimmed(event)
-        self._journal[key] = event
+        self._entries[key] = event
         self._absorb(event, replaces=known is not None)
         if isinstance(event, DayClose):
             self._compact()
-        elif isinstance(event, TradeCancel) and (Trade, event.trade_id) not in self._journal:
+        elif isinstance(event, TradeCancel) and (Trade, event.trade_id) not in self._entries:
             raise Unusable(
                 f"account {self.account!r} has no trade {event.trade_id!r} to cancel; "
                 "should that trade still arrive, it will be cancelled"
@@ -107,42 +113,42 @@ class Book:
         """Updates the holdings in place where the order allows it."""
         order = self._order(event)
         if self._holdings is None or self._splits != len(self._reference.splits) or replaces:
-            self._holdings = None
+            self._forget_holdings()
         elif isinstance(event, Trade | TradeCancel):
-            trade = self._journal.get((Trade, event.trade_id))
-            early_cancel = event is trade and (TradeCancel, event.trade_id) in self._journal
-            if order < self._barrier or early_cancel:
-                self._holdings = None
+            trade = self._entries.get((Trade, event.trade_id))
+            early_cancel = event is trade and (TradeCancel, event.trade_id) in self._entries
+            if order < self._last_non_trade or early_cancel:
+                self._forget_holdings()
             elif isinstance(trade, Trade):
                 symbol = self._step(self._holdings, event)
                 self._latest = max(self._latest, order)
-                if self.changed is not None and symbol:
-                    self.changed.add(symbol)
+                if symbol:
+                    self.changes.note(symbol)
         elif order > self._latest:
             self._step(self._holdings, event)
-            self._barrier = self._latest = order
-            self.changed = None
+            self._last_non_trade = self._latest = order
+            self.changes.note_all()
         else:
-            self._holdings = None
+            self._forget_holdings()
 
     def _order(self, event: Entry | Split) -> Order:
         time = event.ts
         if isinstance(event, TradeCancel):
-            time = max(time, self._journal.get((Trade, event.trade_id), event).ts)
+            time = max(time, self._entries.get((Trade, event.trade_id), event).ts)
         return time.timestamp(), _RANKS[type(event)]
 
     def _timeline(self) -> list[Entry | Split]:
-        events = sorted([*self._journal.values(), *self._reference.splits], key=self._order)
+        events = sorted([*self._entries.values(), *self._reference.splits], key=self._order)
         return events[bisect_right(events, (self._base_time, len(_RANKS)), key=self._order) :]
 
-    def _fold(self, timeline: list[Entry | Split]) -> Holdings:
+    def _replay(self, timeline: list[Entry | Split]) -> Holdings:
         holdings = self._base.copy()
-        self._barrier = self._latest = _START
+        self._last_non_trade = self._latest = _START
         for event in timeline:
             self._step(holdings, event)
             self._latest = self._order(event)
             if not isinstance(event, Trade | TradeCancel):
-                self._barrier = self._latest
+                self._last_non_trade = self._latest
         return holdings
 
     def _step(self, holdings: Holdings, event: Entry | Split) -> str | None:
@@ -153,7 +159,7 @@ class Book:
                 holdings.trade(event, reference)
                 return event.symbol
             case TradeCancel():
-                if isinstance(trade := self._journal.get((Trade, event.trade_id)), Trade):
+                if isinstance(trade := self._entries.get((Trade, event.trade_id)), Trade):
                     trade = self._restated(trade, event.ts)
                     holdings.trade(trade, reference, undo=True)
                     return trade.symbol
@@ -179,10 +185,11 @@ class Book:
         return trade
 
     def _check_held(self, event: Exercise) -> None:
-        holdings = self.holdings
+        holdings = self.compute_holdings()
         if self._order(event) < self._latest:
             earlier = [one for one in self._timeline() if self._order(one) <= self._order(event)]
-            holdings, self._holdings = self._fold(earlier), None
+            holdings = self._replay(earlier)
+            self._forget_holdings()
         line = holdings.lines.get(event.symbol)
         held = line.gross[event.quantity < 0] if line else 0.0
         if held < abs(event.quantity):
@@ -194,7 +201,7 @@ class Book:
 
     def _supersede(self, snapshot: Positions) -> bool:
         """Keeps only the last snapshot of a stretch. Says whether this is it."""
-        entries = self._journal.items()
+        entries = self._entries.items()
         others = [(key, one) for key, one in entries if isinstance(one, Positions | DayClose)]
         closes = [one.ts for _, one in others if isinstance(one, DayClose)]
         stretch = _stretch(snapshot.ts, closes)
@@ -202,25 +209,26 @@ class Book:
             if isinstance(other, Positions) and _stretch(other.ts, closes) == stretch:
                 if other.ts > snapshot.ts:
                     return False
-                del self._journal[key]
-                self._holdings = None
+                del self._entries[key]
+                self._forget_holdings()
         return True
 
     def _trimmed(self, close: DayClose) -> DayClose:
         """A close with only the prices that this book can need."""
-        symbols = set(self.holdings.lines)
-        symbols.update(one.symbol for one in self._journal.values() if isinstance(one, Trade))
+        symbols = set(self.compute_holdings().lines)
+        symbols.update(one.symbol for one in self._entries.values() if isinstance(one, Trade))
         needed = {self._reference.underlying_of(symbol) for symbol in symbols}
         return replace(close, settlements=[s for s in close.settlements if s.symbol in needed])
 
     def _compact(self) -> None:
-        """Folds what is older than the closes kept into the base, so that memory stays bounded."""
-        closes = sorted(one.ts for one in self._journal.values() if isinstance(one, DayClose))
+        """Moves what is older than the closes kept into the base, so that memory stays bounded."""
+        closes = sorted(one.ts for one in self._entries.values() if isinstance(one, DayClose))
         if len(closes) <= self._closes_kept:
             return
         cut = closes[-self._closes_kept - 1].timestamp()
         old = [event for event in self._timeline() if self._order(event)[0] <= cut]
-        self._base, self._base_time, self._holdings = self._fold(old), cut, None
+        self._base, self._base_time = self._replay(old), cut
+        self._forget_holdings()
         since = self.collateral.ts.timestamp() if self.collateral else cut
         self._base.settled = [close for close in self._base.settled if close[0] >= min(since, cut)]
         self.loans = {
@@ -229,18 +237,17 @@ class Book:
             if loan.quantity or loan.cash or loan.ts.timestamp() > cut
         }
         # A trade in the base is remembered for as long as its cancel is not in the base too.
-        later = {key for key, event in self._journal.items() if self._order(event)[0] > cut}
+        later = {key for key, event in self._entries.items() if self._order(event)[0] > cut}
         later |= {(Trade, name) for kind, name in later if kind is TradeCancel}
-        self._journal = {key: event for key, event in self._journal.items() if key in later}
+        self._entries = {key: event for key, event in self._entries.items() if key in later}
 
     def _pledge(self, event: Collateral) -> bool:
         known = self.collateral
         if known is not None and (event.ts < known.ts or event == known):
             return False
         self.collateral = event
-        if self.changed is not None:
-            self.changed.update(one.symbol for one in event.securities)
-            self.changed.update(one.symbol for one in (known.securities if known else ()))
+        securities = [*event.securities, *(known.securities if known else ())]
+        self.changes.note(*(security.symbol for security in securities))
         return True
 
     def _lend(self, event: StockLoan) -> bool:
@@ -248,12 +255,11 @@ class Book:
         if known is not None and (event.ts < known.ts or event == known):
             return False
         self.loans[event.loan_id] = event
-        if self.changed is not None:
-            self.changed.update((event.symbol, (known or event).symbol))
+        self.changes.note(event.symbol, (known or event).symbol)
         return True
 
     def has_closed(self, close: DayClose) -> bool:
-        return _key(close) in self._journal or close.ts.timestamp() <= self._base_time
+        return _key(close) in self._entries or close.ts.timestamp() <= self._base_time
 
     def copy(self) -> "Book":
         return Book.restore(self.state(), self._reference, self._closes_kept)
@@ -263,7 +269,7 @@ class Book:
             account=self.account,
             base=self._base,
             base_time=self._base_time,
-            journal=list(self._journal.values()),
+            journal=list(self._entries.values()),
             collateral=self.collateral,
             loans=list(self.loans.values()),
         )
@@ -272,7 +278,7 @@ class Book:
     def restore(cls, state: BookState, reference: Reference, closes_kept: int) -> "Book":
         book = cls(state.account, reference, closes_kept)
         book._base, book._base_time = state.base, state.base_time
-        book._journal = {_key(event): event for event in state.journal}
+        book._entries = {_key(event): event for event in state.journal}
         book.collateral = state.collateral
         book.loans = {loan.loan_id: loan for loan in state.loans}
         return book

@@ -10,38 +10,11 @@ from ...schemas.operations import DayClose
 from ...schemas.reference import Split
 from ..calendar import new_york_date, session_moment
 from ..market.reference import Reference
-from ..products.option import EXERCISE_THRESHOLD, Series
+from ..products.line import Line
+from ..products.option import Series
+from ..products.product import Settlements
 
-_DUST = 1e-9
 _EXPIRIES_KEPT = timedelta(days=14)
-
-
-class Line(Struct, array_like=True, gc=False):
-    """One symbol. `long` and `short` are plain sums, so trades add up in any order."""
-
-    long: float = 0.0
-    short: float = 0.0
-    released: float = 0.0
-    cost: float = 0.0  # Σ quantity × price of the trades since the last close
-    traded: float = 0.0  # Σ quantity of the same
-    mark: float | None = None  # a future's last settlement price
-
-    @property
-    def net(self) -> float:
-        net = self.long - self.short
-        return net if abs(net) > _DUST else 0.0
-
-    @property
-    def gross(self) -> tuple[float, float]:
-        """Longs and shorts. Closing more than was open leaves the opposite position."""
-        return (
-            max(self.long, 0.0) + max(-self.short, 0.0),
-            max(self.short, 0.0) + max(-self.long, 0.0),
-        )
-
-    def variation(self, price: float, mark: float) -> float:
-        """What a future has gained since the last close, in points."""
-        return self.net * price - self.cost - (self.net - self.traded) * mark
 
 
 class Holdings(Struct, kw_only=True):
@@ -54,7 +27,7 @@ class Holdings(Struct, kw_only=True):
         lines = {symbol: replace(line) for symbol, line in self.lines.items()}
         return replace(self, lines=lines, settled=list(self.settled), expired=dict(self.expired))
 
-    def line(self, symbol: str) -> Line:
+    def _open(self, symbol: str) -> Line:
         line = self.lines.get(symbol)
         if line is None:
             line = self.lines[symbol] = Line()
@@ -65,11 +38,11 @@ class Holdings(Struct, kw_only=True):
         return sum(
             sum(line.gross) if gross else abs(line.net)
             for symbol, line in self.lines.items()
-            if _is_listed(symbol, reference)
+            if reference.product(symbol).is_contract
         )
 
     def _move(self, symbol: str, quantity: float, price: float, *, longs: bool) -> None:
-        line = self.line(symbol)
+        line = self._open(symbol)
         if longs:
             line.long += quantity
         else:
@@ -81,7 +54,7 @@ class Holdings(Struct, kw_only=True):
         longs = (trade.quantity > 0) != (trade.position_effect == "close")
         direction = -1 if undo else 1
         self._move(trade.symbol, direction * trade.quantity, trade.price, longs=longs)
-        if _is_listed(trade.symbol, reference):
+        if reference.product(trade.symbol).is_contract:
             self.volume += direction * abs(trade.quantity)
 
     def replace_all(self, snapshot: Positions, reference: Reference) -> None:
@@ -93,13 +66,13 @@ class Holdings(Struct, kw_only=True):
         for position in snapshot.positions:
             if position.symbol in kept:
                 continue
-            line = self.line(position.symbol)
+            line = self._open(position.symbol)
             line.long += max(position.quantity, 0.0)
             line.short += max(-position.quantity, 0.0)
             line.released += position.released
             if position.settlement_price is not None:
                 line.mark = position.settlement_price
-        self._sweep()
+        self._drop_empty_lines()
 
     def _out_of_step(self, snapshot: Positions, reference: Reference) -> set[str]:
         """Expired series on which a snapshot is ahead of the close or behind it, and their stocks.
@@ -125,7 +98,7 @@ class Holdings(Struct, kw_only=True):
         return line is not None and line.cost != 0
 
     def release(self, release: Release) -> None:
-        self.line(release.symbol).released = release.quantity
+        self._open(release.symbol).released = release.quantity
 
     def exercise(self, event: Exercise, reference: Reference) -> None:
         series = reference.contract(event.symbol)
@@ -145,7 +118,7 @@ class Holdings(Struct, kw_only=True):
         before, self.lines = self.lines, {}
         for symbol, old in before.items():
             symbol, ratio = reference.restate(symbol, split)
-            line = self.line(symbol)
+            line = self._open(symbol)
             line.long += old.long * ratio
             line.short += old.short * ratio
             line.released += old.released * ratio
@@ -155,13 +128,12 @@ class Holdings(Struct, kw_only=True):
 
     def close(self, close: DayClose, reference: Reference, *, gross: bool) -> None:
         """Settles premium, then expiries, then futures. What has no price waits for the next."""
-        prices = {(one.symbol, one.date, one.session): one for one in close.settlements}
+        prices: Settlements = {(s.symbol, s.date, s.session): s for s in close.settlements}
         end = session_moment(close.date, "pm")
         paid = 0.0
         for symbol, line in self.lines.items():
-            if not _is_future(symbol, reference):
-                paid -= line.cost * reference.multiplier(symbol)
-                line.cost = line.traded = 0.0
+            points = reference.product(symbol).settle_before_expiries(line)
+            paid += points * reference.multiplier(symbol)
 
         for symbol, line in list(self.lines.items()):
             series = reference.contract(symbol)
@@ -174,24 +146,16 @@ class Holdings(Struct, kw_only=True):
                 price = settlement.price
                 if not series.physical:
                     paid += line.net * series.units * series.payoff(price)
-                elif series.payoff(price) >= EXERCISE_THRESHOLD:
+                elif series.is_exercised_at(price):
                     # Shares are paid for a day later, so their cash stays unsettled until then.
                     self._deliver(series, line.net, reference)
 
         for symbol, line in self.lines.items():
-            if _is_future(symbol, reference):
-                future = reference.instrument(symbol)
-                last_day = min(future.expiry or close.date, close.date)
-                expired = last_day == future.expiry
-                settlement = prices.get((symbol, last_day, future.settlement if expired else "pm"))
-                if settlement is not None:
-                    price = settlement.price
-                    mark = next(m for m in (line.mark, settlement.previous, price) if m is not None)
-                    paid += line.variation(price, mark) * reference.multiplier(symbol)
-                    line.cost, line.traded, line.mark = 0.0, 0.0, price
-                    if expired:
-                        line.long = line.short = 0.0
-            if gross and isinstance(reference.contract(symbol), Series):
+            contract, product = reference.contract(symbol), reference.product(symbol)
+            if not isinstance(contract, Series):
+                points = product.settle_after_expiries(line, contract, close.date, prices)
+                paid += points * reference.multiplier(symbol)
+            if gross and isinstance(contract, Series):
                 line.long, line.short = line.gross
             else:
                 line.long, line.short = max(line.net, 0.0), max(-line.net, 0.0)
@@ -200,21 +164,11 @@ class Holdings(Struct, kw_only=True):
         oldest = close.date - _EXPIRIES_KEPT
         self.expired = {symbol: day for symbol, day in self.expired.items() if day >= oldest}
         self.settled.append((close.ts.timestamp(), paid))
-        self._sweep()
+        self._drop_empty_lines()
 
-    def _sweep(self) -> None:
+    def _drop_empty_lines(self) -> None:
         self.lines = {
             symbol: line
             for symbol, line in self.lines.items()
             if line.long or line.short or line.cost or line.traded
         }
-
-
-def _is_listed(symbol: str, reference: Reference) -> bool:
-    contract = reference.contract(symbol)
-    return isinstance(contract, Series) or contract.kind == "future"
-
-
-def _is_future(symbol: str, reference: Reference) -> bool:
-    contract = reference.contract(symbol)
-    return not isinstance(contract, Series) and contract.kind == "future"

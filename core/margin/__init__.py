@@ -1,1 +1,1 @@
-"""An account's margin and a group's projected draw."""
+"""Each account's margin, from the engine and the account's method, and each group's draw."""

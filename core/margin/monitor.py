@@ -19,16 +19,17 @@ from ...schemas.ledger import LedgerEvent
 from ...schemas.operations import DayClose
 from ...schemas.reference import ReferenceEvent
 from ...schemas.risk import Deficit, GroupClose, MarginUpdate, MemberActivity, ProjectedDraw
+from ..engine.engine import Engine
+from ..engine.factors import FactorCache
 from ..ledger.admission import admit, admit_close
 from ..ledger.book import Book, BookState
 from ..market.checks import MarketEvent
 from ..market.market import Market
+from ..methods.registry import method_for
 from ..scenarios.scenario_set import ScenarioSet
-from .account import AccountRisk, cents, revalue_all
-from .draw import Margined, projected_draw
+from .account import Margined, margin_account, round_to_cent
+from .draw import projected_draw
 from .explain import explain
-from .factors import Factors
-from .valuations import Valuations
 from .what_if import what_if
 
 Result = MarginUpdate | ProjectedDraw | Deficit
@@ -43,23 +44,20 @@ class Monitor:
         self.config = config
         self.market = market or Market()
         self.books: dict[str, Book] = {}
-        self._valuations = Valuations(self.market, Factors(scenarios, config.margin), config)
-        self._risks: dict[str, AccountRisk] = {}
-        self._margins: dict[str, MarginUpdate] = {}
-        self._holders: dict[str, set[str]] = defaultdict(set)  # accounts, by underlying
+        factors = FactorCache(scenarios, config.margin)
+        self.engine = Engine(self.market, factors, lambda account: method_for(account, config))
+        self._margined: dict[str, Margined] = {}  # by account
         self._groups: dict[str, list[str]] = {}
-        self._membership_version: object = None
-        self._period = 0.0
-        self._outdated: set[str] = set()  # accounts
+        self._grouped_at: int | None = None  # a membership version; None once a book comes or goes
         self._pending: dict[str, None] = {}  # groups with something to report, the longest first
         self._reported: dict[tuple[type, str], MarginUpdate | ProjectedDraw] = {}
 
     @property
     def scenarios(self) -> ScenarioSet:
-        return self._valuations.factors.scenarios
+        return self.engine.factors.scenarios
 
     def use_scenarios(self, scenarios: ScenarioSet) -> None:
-        self._start_afresh(Factors(scenarios, self.config.margin))
+        self.engine.use_factors(FactorCache(scenarios, self.config.margin))
 
     # Taking events
 
@@ -84,7 +82,7 @@ class Monitor:
         """An admitted event. Says whether it was news, and not a repeat. Raises `Unusable`."""
         book = self.books.get(event.account) or self._open(event.account)
         self.market.advance(event.ts.timestamp())
-        self._outdated.add(event.account)
+        self.engine.invalidation.book_changed(event.account)
         return book.apply(event)
 
     def close_day(self, close: DayClose, accounts: Iterable[str]) -> list[GroupClose]:
@@ -99,7 +97,7 @@ class Monitor:
         self.market.apply(close)
         for name in self.books.keys() & due:
             self.books[name].apply(close)
-            self._outdated.add(name)
+            self.engine.invalidation.book_changed(name)
         return closes
 
     def adopt(self, state: BookState) -> None:
@@ -107,125 +105,91 @@ class Monitor:
         self.drop([state.account])
         closes_kept = self.config.margin.closes_kept
         self.books[state.account] = Book.restore(state, self.market.reference, closes_kept)
-        self._outdated.add(state.account)
+        self.engine.invalidation.book_changed(state.account)
 
     def drop(self, accounts: Iterable[str]) -> None:
         for name in accounts:
-            for table in (self.books, self._risks, self._margins):
+            for table in (self.books, self._margined):
                 table.pop(name, None)
             self._reported.pop((MarginUpdate, name), None)
-            self._outdated.discard(name)
-        self._membership_version = None
+            self.engine.forget(name)
+        self._grouped_at = None
 
     def _open(self, account: str) -> Book:
         self.market.reference.account(account)
-        self._membership_version = None
+        self._grouped_at = None
         self.books[account] = Book(account, self.market.reference, self.config.margin.closes_kept)
         return self.books[account]
 
     # Finding what changed
 
-    def _start_afresh(self, factors: Factors) -> None:
-        self._valuations = Valuations(self.market, factors, self.config)
-        self._risks.clear()
-        self._holders.clear()
-        self._outdated.update(self.books)
-
     def _regroup(self) -> None:
-        reference, before = self.market.reference, self._groups
-        self._groups = defaultdict(list)
+        before, self._groups = self._groups, {}
         for name in sorted(self.books):
-            listed, group = reference.account(name), reference.group_of(name)
-            self._groups[group].append(name)
-            known = self._margins.get(name)
-            if known and (known.kind, known.member, known.group) != (
-                listed.kind,
-                listed.member,
-                group,
-            ):
-                self._risks.pop(name, None)
-                self._outdated.add(name)
-        self._groups = dict(self._groups)
+            self._groups.setdefault(self.market.reference.group_of(name), []).append(name)
         for group in sorted(before.keys() | self._groups.keys()):
             if before.get(group) != self._groups.get(group):
                 self._pending[group] = None
 
-    def _notice_changes(self) -> None:
-        market = self.market
-        if self._valuations.edition != market.reference.edition:
-            self._start_afresh(self._valuations.factors)
-        if self._membership_version != market.reference.membership_version:
-            self._membership_version = market.reference.membership_version
-            self._regroup()
-        valuations = self._valuations.by_symbol
-        if self._period != (period := market.clock // self.config.margin.refresh_seconds):
-            self._period = period
-            market.moved.update(
-                name for name, one in valuations.items() if one.as_of < one.moment()
-            )
-        for symbol in market.moved & valuations.keys():
-            valuations[symbol].outdated = True
-            for name in self._holders[symbol] & self._risks.keys():
-                self._risks[name].outdated.add(symbol)
-                self._outdated.add(name)
-        market.moved.clear()
-        for group in sorted({market.reference.group_of(name) for name in self._outdated}):
-            self._pending.setdefault(group)
-
-    def pending(self) -> list[str]:
+    def collect_pending(self) -> list[str]:
         """The groups with something to report, the one that has waited longest first."""
-        self._notice_changes()
+        self._collect_changes()
         return list(self._pending)
+
+    pending = collect_pending
+
+    def _collect_changes(self) -> None:
+        reference = self.market.reference
+        self.engine.read_market()
+        if self._grouped_at != reference.membership_version:
+            self._grouped_at = reference.membership_version
+            self._regroup()
+        for group in sorted(set(map(reference.group_of, self.engine.invalidation.accounts))):
+            self._pending.setdefault(group)
 
     # Working it out
 
     def _revalue(self, groups: Iterable[str]) -> None:
-        names = [
-            name
+        outdated = self.engine.invalidation.accounts
+        books = [
+            self.books[name]
             for group in groups
             for name in self._groups.get(group, ())
-            if name in self._outdated
+            if name in outdated
         ]
-        for name in names:
-            if name not in self._risks:
-                self._risks[name] = AccountRisk(self.books[name], self._valuations)
-        margins = revalue_all([self._risks[name] for name in names], self._valuations)
-        for name, margin in zip(names, margins, strict=True):
-            self._margins[name] = margin
-            for symbol in self._risks[name].revalued:
-                self._holders[symbol].add(name)
-        self._outdated.difference_update(names)
+        for margined in self.engine.revalue(books, margin_account):
+            self._margined[margined.margin.account] = margined
 
-    def _margined(self, group: str) -> dict[str, Margined]:
-        return {
-            name: (self._risks[name], self._margins[name]) for name in self._groups.get(group, ())
-        }
+    def _accounts_of(self, group: str) -> dict[str, Margined]:
+        return {name: self._margined[name] for name in self._groups.get(group, ())}
 
-    def _current(self, group: str) -> dict[str, Margined]:
-        self._notice_changes()
+    def _bring_up_to_date(self, group: str) -> dict[str, Margined]:
+        self._collect_changes()
         self._revalue([group])
-        return self._margined(group)
+        return self._accounts_of(group)
 
     def _draw(self, group: str) -> tuple[ProjectedDraw, np.ndarray]:
         now = datetime.fromtimestamp(self.market.clock, UTC)
-        accounts = list(self._margined(group).values())
+        accounts = list(self._accounts_of(group).values())
         return projected_draw(group, accounts, self.scenarios, self.config.draw, now)
 
     def report(self, groups: Iterable[str] | None = None) -> list[Result]:
         """What changed in these groups, or in all, since it was last reported."""
-        self._notice_changes()
+        self._collect_changes()
         groups = sorted(self._pending if groups is None else self._pending.keys() & groups)
         self._revalue(groups)
         results: list[Result] = []
         for group in groups:
             del self._pending[group]
-            for risk, margin in self._margined(group).values():
+            for portfolio, _, margin in self._accounts_of(group).values():
                 was = self._reported.get((MarginUpdate, margin.account))
                 if self._is_news(margin.account, margin):
                     results.append(margin)
                     was_short = isinstance(was, MarginUpdate) and was.excess < 0
-                    if risk.book.collateral and (margin.excess < 0 or was_short or was is None):
-                        results.append(_deficit(margin, risk.book.collateral.ts))
+                    if portfolio.book.collateral and (
+                        margin.excess < 0 or was_short or was is None
+                    ):
+                        results.append(_deficit(margin, portfolio.book.collateral.ts))
             if group not in self._groups:
                 self._reported.pop((ProjectedDraw, group), None)
             elif self._is_news(group, draw := self._draw(group)[0]):
@@ -245,11 +209,11 @@ class Monitor:
         return True
 
     def _group_close(self, group: str, close: DayClose) -> GroupClose:
-        reference, accounts = self.market.reference, self._current(group)
+        reference, accounts = self.market.reference, self._bring_up_to_date(group)
         draw, shortfalls = self._draw(group)
         activity: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(2))
-        for risk, margin in accounts.values():
-            holdings = risk.book.holdings
+        for portfolio, _, margin in accounts.values():
+            holdings = portfolio.book.compute_holdings()
             gross = margin.kind == "customer"
             activity[margin.member] += (
                 holdings.open_interest(reference, gross=gross),
@@ -277,26 +241,27 @@ class Monitor:
     # Answering questions; none of them changes what is reported
 
     def _group_with(self, account: str) -> dict[str, Margined]:
-        group = self._current(self.market.reference.group_of(account))
+        group = self._bring_up_to_date(self.market.reference.group_of(account))
         if account in group:
             return group
         book = Book(account, self.market.reference, self.config.margin.closes_kept)
-        risk = AccountRisk(book, self._valuations)
-        return group | {account: (risk, revalue_all([risk], self._valuations)[0])}
+        (empty,) = self.engine.with_shocks({}).revalue([book], margin_account)
+        return group | {account: empty}
 
     def margin(self, account: str) -> MarginUpdate:
-        return self._group_with(account)[account][1]
+        return self._group_with(account)[account].margin
 
     def draw(self, group: str) -> ProjectedDraw:
-        if not self._current(group):
+        if not self._bring_up_to_date(group):
             raise Unusable(f"group {group!r} has no positions here")
         return self._draw(group)[0]
 
     def explain(self, account: str) -> Explanation:
-        return explain(*self._group_with(account)[account])
+        return explain(self._group_with(account)[account])
 
     def what_if(self, question: WhatIf) -> WhatIfResult:
-        return what_if(question, self._group_with(question.account), self._valuations)
+        group = self._group_with(question.account)
+        return what_if(question, group, self.engine, self.config.draw)
 
 
 def _deficit(margin: MarginUpdate, collateral_ts: datetime) -> Deficit:
@@ -305,7 +270,7 @@ def _deficit(margin: MarginUpdate, collateral_ts: datetime) -> Deficit:
         account=margin.account,
         member=margin.member,
         group=margin.group,
-        deficit=cents(max(-margin.excess, 0.0)),
+        deficit=round_to_cent(max(-margin.excess, 0.0)),
         risk_charge=margin.risk_charge,
         requirement=margin.requirement,
         collateral=margin.collateral,

@@ -2,29 +2,33 @@
 
 from datetime import UTC, datetime
 
+from ...schemas.config.margin import DrawSettings
 from ...schemas.errors import Unusable
 from ...schemas.inquiries import ProposedTrade, WhatIf, WhatIfResult
 from ...schemas.ledger import Trade
+from ..engine.engine import Engine
+from ..engine.pricer import Shock
 from ..ledger.admission import admit
+from ..methods.method import MarginMethod
 from ..products.option import Series
-from .account import AccountRisk, revalue_all
-from .draw import Margined, projected_draw
-from .legs import UNPRICED
-from .valuations import Valuations
+from .account import Margined, margin_account
+from .draw import projected_draw
 
 
-def what_if(question: WhatIf, group: dict[str, Margined], valuations: Valuations) -> WhatIfResult:
+def what_if(
+    question: WhatIf, group: dict[str, Margined], engine: Engine[MarginMethod], draw: DrawSettings
+) -> WhatIfResult:
     """`group` is the account's group as it stands. Only copies of it are changed."""
-    market, config = valuations.market, valuations.config
+    market = engine.market
     for move in question.moves:
         if not any(move.symbol in market.reference.lineage(one) for one in market.priced()):
             raise Unusable(f"{move.symbol} has no price to move")
-    shocks = {move.symbol: (1 + move.price, 1 + move.volatility) for move in question.moves}
+    shocks = {move.symbol: Shock(1 + move.price, 1 + move.volatility) for move in question.moves}
     # Trades are made at today's prices, and then the market moves.
-    unmoved = Valuations(market, valuations.factors, config)
-    moved = Valuations(market, valuations.factors, config, shocks) if shocks else unmoved
+    unmoved = engine.with_shocks({})
+    moved = engine.with_shocks(shocks) if shocks else unmoved
     names = list(group) if shocks else [question.account]
-    books = {name: group[name][0].book.copy() for name in names}
+    books = {name: group[name].portfolio.book.copy() for name in names}
     now = datetime.fromtimestamp(market.clock + 1e-3, UTC)
     for number, proposed in enumerate(question.trades):
         trade = Trade(
@@ -38,30 +42,27 @@ def what_if(question: WhatIf, group: dict[str, Margined], valuations: Valuations
         )
         books[question.account].apply(admit(trade, market))
 
-    risks = [AccountRisk(books[name], moved) for name in names]
     after = group | dict(
-        zip(names, zip(risks, revalue_all(risks, moved), strict=True), strict=True)
+        zip(names, moved.revalue(list(books.values()), margin_account), strict=True)
     )
-    margin, scenarios = group[question.account][1], valuations.factors.scenarios
+    margin, scenarios = group[question.account].margin, engine.factors.scenarios
     draws = [
-        projected_draw(margin.group, list(accounts.values()), scenarios, config.draw, margin.ts)[0]
+        projected_draw(margin.group, list(accounts.values()), scenarios, draw, margin.ts)[0]
         for accounts in (group, after)
     ]
     return WhatIfResult(
-        before=margin, after=after[question.account][1], draw_before=draws[0], draw_after=draws[1]
+        before=margin,
+        after=after[question.account].margin,
+        draw_before=draws[0],
+        draw_after=draws[1],
     )
 
 
-def _price_now(proposed: ProposedTrade, valuations: Valuations) -> float:
-    reference = valuations.market.reference
-    contract = reference.contract(proposed.symbol)
+def _price_now(proposed: ProposedTrade, engine: Engine[MarginMethod]) -> float:
+    contract = engine.market.reference.contract(proposed.symbol)
     if isinstance(contract, Series) and contract.fault:
         raise Unusable(contract.fault)
-    valuation = valuations[reference.underlying_of(proposed.symbol)]
-    row = valuation.hold(contract) if isinstance(contract, Series) else None
-    valuation.refresh(valuations.cores)
-    if valuation.spot is None or (row is not None and valuation.legs[row]["route"] == UNPRICED):
+    price = engine.compute_price(proposed.symbol)
+    if price is None:
         raise Unusable(f"{proposed.symbol} cannot be priced, so its margin cannot be told")
-    if row is None:
-        return valuation.spot
-    return max(float(valuation.legs[row]["value"]), 0.0) / reference.multiplier(proposed.symbol)
+    return price

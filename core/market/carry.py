@@ -8,8 +8,10 @@ import numpy as np
 from ...schemas.reference import Dividends, Instrument
 from ..arrays import Floats
 from ..calendar import NEW_YORK, YEAR
+from ..pricing.curve import Curve
 from ..pricing.terms import TERMS, Records, whole_quarters
-from .curve import Curve
+from ..products.known_symbols import VIX
+from ..products.registry import product_of
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,15 +41,19 @@ class Carry:
         terms["basis"] = 1.0
         if self.has_own_forwards:
             terms["basis"] = np.where(np.isnan(parity), 1.0, parity)
-        elif self.instrument.kind != "future":
+        elif self.is_funded:
             terms["carry"] = np.where(np.isnan(parity), rate - self.dividend_yield, parity)
             terms["funded"] = True
         return terms
 
     @property
+    def is_funded(self) -> bool:
+        return product_of(self.instrument).is_funded
+
+    @property
     def has_own_forwards(self) -> bool:
         """The VIX cannot be held, so no carry ties its forwards to its spot."""
-        return self.instrument.symbol == "VIX"
+        return self.instrument.symbol == VIX
 
 
 def dividend_rows(schedule: Dividends | None, split_since: float) -> Floats:

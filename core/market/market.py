@@ -1,4 +1,4 @@
-"""The market: a fold over reference events, prices and day closes."""
+"""The market as the reference events, prices and day closes so far have left it."""
 
 import math
 from collections import defaultdict
@@ -10,12 +10,13 @@ from ...schemas.fields import Session
 from ...schemas.operations import DayClose
 from ...schemas.prices import Price, Rates, Settlement
 from ...schemas.reference import ReferenceEvent, Split
-from ..calendar import DAY, new_york_date
-from ..products.known_symbols import MINI_INDICES
+from ..calendar import DAY, new_york_date, session_moment
+from ..changes import ChangeLog
+from ..pricing.curve import Curve
+from ..products.known_symbols import MINI_INDICES, VIX
 from ..products.option import Series
 from .carry import Carry, dividend_rows
 from .checks import MarketEvent, check_market_event
-from .curve import Curve
 from .reference import Reference
 from .state import MarketState
 from .surface import Quote, Surface
@@ -30,8 +31,9 @@ class Market:
         self.clock = 0.0  # the latest event time, in seconds since the epoch
         self.curve = Curve()
         self.last_close: date | None = None
-        # Underlyings whose value may have changed. The reader clears it.
-        self.moved: set[str] = set()
+        # Underlyings whose value may have changed; everything, if a contract in use has new terms.
+        self.changes = ChangeLog()
+        self._in_use: set[str] = set()  # the roots and symbols behind what is quoted or held
         self._tapes: dict[str, Tape] = {}
         self._quotes: dict[str, dict[str, Quote]] = defaultdict(dict)  # by underlying, then series
         # Quotes that a tick may still precede.
@@ -41,7 +43,6 @@ class Market:
         self._marks: dict[str, Tick] = {}  # futures' last settlement prices
         self._settlements: dict[tuple[str, date, Session], Settlement] = {}
         self._surfaces: dict[str, Surface] = {}
-        self._edition = self.reference.edition
 
     # Taking events
 
@@ -49,7 +50,8 @@ class Market:
         check_market_event(event, self.reference)
         if isinstance(event, ReferenceEvent):
             # Reference data is often stamped when it was exported, so it does not move the clock.
-            self.reference.apply(event)
+            if not self._in_use.isdisjoint(self.reference.apply(event)):
+                self._relist([])
             self.advance(self.clock)
             return
         time = event.ts.timestamp()
@@ -60,7 +62,7 @@ class Market:
             if self.curve.rates is None or event.ts >= self.curve.rates.ts:
                 self.curve = Curve(event)
                 self._recarry(*self._surfaces)
-                self.moved.update(self.reference.treasuries())
+                self.changes.note(*self.reference.valued_off_the_curve())
         elif isinstance(event, Settlement):
             self._settle(event)
         else:
@@ -69,9 +71,22 @@ class Market:
     def advance(self, time: float) -> None:
         """Moves the clock, never backwards."""
         self.clock = max(self.clock, time)
-        splits = self.reference.start_splits(self.clock)
-        if splits or self._edition != self.reference.edition:
+        if splits := self.reference.start_splits(self.clock):
             self._relist(splits)
+
+    def watch(self, series: Series) -> None:
+        """From now on, new terms for its class count as a change to everything."""
+        self._in_use.add(series.root)
+
+    def open_surface(self, underlying: str) -> Surface:
+        """Starts to keep a surface up to date. Nobody solves the quotes of what nobody holds."""
+        if underlying not in self._surfaces:
+            self._in_use.update(self.reference.lineage(underlying))
+            surface = self._surfaces[underlying] = Surface(self._carry(underlying))
+            for symbol, quote in self._quotes[underlying].items():
+                if isinstance(series := self.reference.contract(symbol), Series):
+                    surface.quote(series, quote)
+        return self._surfaces[underlying]
 
     def _price(self, event: Price, time: float) -> None:
         for split in self.reference.splits:
@@ -100,7 +115,7 @@ class Market:
         else:
             self._tapes[symbol] = Tape(tick)
         for underlying in _with_minis(symbol):
-            self.moved.add(underlying)
+            self.changes.note(underlying)
             quotes, latest = self._quotes.get(underlying, {}), self._quoted.get(underlying)
             if newest:
                 waiting = self._unanchored.pop(underlying, ())
@@ -114,7 +129,7 @@ class Market:
                 before, quote.spot = quote.spot, math.nan
                 self._anchor(underlying, quote)
                 if quote.spot != before:
-                    self._publish(underlying, quote)
+                    self._file(underlying, quote)
 
     def _quote(self, event: Price, spot: float = math.nan) -> None:
         underlying, time = self.reference.underlying_of(event.symbol), event.ts.timestamp()
@@ -122,16 +137,18 @@ class Market:
         if known is not None and time < known.time:
             return
         quote = self._quotes[underlying][event.symbol] = Quote(event, time, spot)
+        if underlying not in self._quoted:
+            self._in_use.update(self.reference.lineage(underlying))
         if underlying not in self._quoted or time >= self._quoted[underlying].time:
             self._quoted[underlying] = quote
         self._anchor(underlying, quote)
-        self._publish(underlying, quote)
+        self._file(underlying, quote)
 
     def _anchor(self, underlying: str, quote: Quote) -> None:
         """Ties a quote to its underlying's price at its time, whichever of them came first."""
         stated = quote.event.underlying_price
         # Beside a VIX option, `underlying_price` is the index and not the future that it is on.
-        if stated is not None and "VIX" not in self.reference.lineage(underlying)[1:]:
+        if stated is not None and VIX not in self.reference.lineage(underlying)[1:]:
             quote.spot = stated
             return
         tape, scale = self._tape(underlying)
@@ -144,30 +161,32 @@ class Market:
             if len(waiting) > 2 * len(live):
                 waiting[:] = [one for one in waiting if live.get(one.event.symbol) is one]
 
-    def _publish(self, underlying: str, quote: Quote) -> None:
-        self.moved.add(underlying)
+    def _file(self, underlying: str, quote: Quote) -> None:
+        self.changes.note(underlying)
         series = self.reference.contract(quote.event.symbol)
-        if underlying in self._surfaces and isinstance(series, Series):
+        assert isinstance(series, Series), "only options are quoted"
+        self.watch(series)
+        if underlying in self._surfaces:
             self._surfaces[underlying].quote(series, quote)
 
     def _mark(self, symbol: str, mark: Tick) -> None:
         known = self._marks.get(symbol)
         if known is None or mark.time >= known.time:
             self._marks[symbol] = mark
-            self.moved.add(symbol)
+            self.changes.note(symbol)
 
     def _settle(self, event: Settlement) -> None:
         key = (event.symbol, event.date, event.session)
         known = self._settlements.get(key)
         if known is None or (not event.provisional, event.ts) >= (not known.provisional, known.ts):
             self._settlements[key] = event
-            self.moved.update(_with_minis(event.symbol))
+            self.changes.note(*_with_minis(event.symbol))
 
     def _close(self, event: DayClose) -> None:
         for settlement in event.settlements:
             self._settle(settlement)
-            is_future = self.reference.instrument(settlement.symbol).kind == "future"
-            if is_future and (settlement.date, settlement.session) == (event.date, "pm"):
+            is_marked = self.reference.product(settlement.symbol).is_marked_daily
+            if is_marked and (settlement.date, settlement.session) == (event.date, "pm"):
                 self._mark(settlement.symbol, Tick(event.ts.timestamp(), settlement.price))
         if self.last_close is not None and event.date <= self.last_close:
             return
@@ -191,13 +210,13 @@ class Market:
 
     def _relist(self, splits: list[Split]) -> None:
         """Files the quotes afresh, after a change in what their symbols mean."""
-        self._edition = self.reference.edition
+        self.changes.note_all()
         filed = [
             (underlying, quote)
             for underlying, quotes in self._quotes.items()
             for quote in quotes.values()
         ]
-        for table in (self._quotes, self._unanchored, self._quoted, self._surfaces):
+        for table in (self._quotes, self._unanchored, self._quoted, self._surfaces, self._in_use):
             table.clear()
         for split in splits:
             tape = self._tapes.pop(split.symbol, None)
@@ -217,7 +236,7 @@ class Market:
     def _recarry(self, *underlyings: str) -> None:
         for underlying in self._surfaces.keys() & underlyings:
             self._surfaces[underlying].set_carry(self._carry(underlying))
-            self.moved.add(underlying)
+            self.changes.note(underlying)
 
     # Answering questions
 
@@ -235,6 +254,10 @@ class Market:
             return Tick(tape.last.time, scale * tape.last.price)
         quote = self._quoted.get(symbol)
         return Tick(quote.time, quote.spot) if quote and not math.isnan(quote.spot) else None
+
+    def last_price(self, symbol: str) -> float | None:
+        spot = self.spot(symbol)
+        return spot.price if spot else None
 
     def last_news(self, symbol: str) -> float:
         """The time of an underlying's last tick or quote."""
@@ -260,6 +283,15 @@ class Market:
         parent = MINI_INDICES.get(symbol, (symbol,))[0]
         return any((one, on, session) in self._settlements for one in (symbol, parent))
 
+    def is_fixed(self, symbol: str, on: date, session: Session, tolerance: float) -> bool:
+        """Whether the session has a settlement, or a tick no more than `tolerance` seconds early.
+
+        The clock alone fixes nothing: a silent feed or a misdated event must not end a risk.
+        """
+        tick = self.spot(symbol)
+        ticked = tick is not None and tick.time >= session_moment(on, session) - tolerance
+        return ticked or self.is_settled(symbol, on, session)
+
     def mark(self, future: str) -> float | None:
         """Where a future's variation starts: its last settlement, or else its first price."""
         if future in self._marks:
@@ -283,15 +315,6 @@ class Market:
             known.price if known else instrument.coupon,
             dividend_rows(schedule, split_since),
         )
-
-    def surface(self, underlying: str) -> Surface:
-        """Built when first asked for: nobody solves the quotes of what nobody holds."""
-        if underlying not in self._surfaces:
-            surface = self._surfaces[underlying] = Surface(self._carry(underlying))
-            for symbol, quote in self._quotes[underlying].items():
-                if isinstance(series := self.reference.contract(symbol), Series):
-                    surface.quote(series, quote)
-        return self._surfaces[underlying]
 
     def state(self) -> MarketState:
         return MarketState(

@@ -19,15 +19,11 @@ from ...schemas.reference import (
 )
 from ...schemas.symbols import OptionSymbol, parse_option
 from ..calendar import new_york_date
-from ..products.known_symbols import INDICES
-from ..products.option import (
-    Series,
-    default_class,
-    default_instrument,
-    multiplier_of,
-    series_of,
-    what_it_follows,
-)
+from ..products import option as options
+from ..products.known_symbols import INDICES, VIX, default_kind
+from ..products.option import LONG_AGO, Series
+from ..products.product import Product
+from ..products.registry import product_of
 
 
 class Reference:
@@ -39,13 +35,13 @@ class Reference:
         self._classes: dict[str, OptionClass] = {}
         self._instruments: dict[str, Instrument] = {}
         self._announced: dict[tuple[str, Any], Split] = {}
-        self._contracts: dict[str, Series | Instrument] = {}
-        self._consulted: set[str] = set()  # roots and symbols behind `_contracts`
-        self.edition = 0  # rises when a contract already in use changes its meaning
+        self._contracts: dict[str, Series | Instrument] = {}  # a cache, which changes no answer
         self.membership_version = 0  # rises when a member or an account changes
 
-    def apply(self, event: ReferenceEvent) -> None:
+    def apply(self, event: ReferenceEvent) -> list[str]:
+        """Returns the roots and symbols whose meaning the event changes."""
         self.check(event)
+        redefined: list[str | None] = []
         match event:
             case Member():
                 self.membership_version += _keep_latest(self.members, event.member, event)
@@ -53,16 +49,19 @@ class Reference:
                 self.membership_version += _keep_latest(self.accounts, event.account, event)
             case OptionClass():
                 if _keep_latest(self._classes, event.root, event):
-                    self._redefine(event.root)
+                    redefined = [event.root]
             case Instrument():
                 if _keep_latest(self._instruments, event.symbol, event):
-                    self._redefine(event.symbol, what_it_follows(event))
+                    redefined = [event.symbol, product_of(event).follows(event)]
             case Dividends():
                 if _keep_latest(self.dividends, event.symbol, event):
-                    self._redefine(event.symbol)
+                    redefined = [event.symbol]
             case Split():
                 # A stock splits once in a day, so a resend with a new stamp is no second split.
                 self._announced.setdefault(_split_key(event), event)
+        if redefined:
+            self.forget_contracts()
+        return [name for name in redefined if name]
 
     def check(self, event: ReferenceEvent) -> None:
         if isinstance(event, OptionClass) and parse_option(event.underlying):
@@ -98,12 +97,6 @@ class Reference:
 
     def forget_contracts(self) -> None:
         self._contracts.clear()
-        self._consulted.clear()
-        self.edition += 1
-
-    def _redefine(self, *names: str | None) -> None:
-        if not self._consulted.isdisjoint(names):
-            self.forget_contracts()
 
     def account(self, name: str) -> Account:
         if name not in self.accounts:
@@ -116,16 +109,21 @@ class Reference:
         return self.members[member].group_name if member in self.members else member
 
     def instrument(self, symbol: str) -> Instrument:
-        self._consulted.add(symbol)
-        return self._instruments.get(symbol) or default_instrument(symbol)
+        listed = self._instruments.get(symbol)
+        return listed or Instrument(ts=LONG_AGO, symbol=symbol, kind=default_kind(symbol))
 
-    def treasuries(self) -> list[str]:
-        return [symbol for symbol, one in self._instruments.items() if one.kind == "treasury"]
+    def product(self, symbol: str) -> Product:
+        contract = self.contract(symbol)
+        return options.PRODUCT if isinstance(contract, Series) else product_of(contract)
+
+    def valued_off_the_curve(self) -> list[str]:
+        listed = self._instruments.items()
+        return [symbol for symbol, one in listed if product_of(one).is_valued_off_the_curve]
 
     def sessions(self, underlying: str) -> tuple[Session, ...]:
         """When anything on an underlying can settle."""
         on_it = (one for one in self._classes.values() if one.underlying == underlying)
-        is_am = underlying in INDICES or self.instrument(underlying).kind in ("index", "future")
+        is_am = underlying in INDICES or self.product(underlying).can_settle_at_the_open
         return ("am", "pm") if is_am or any(one.settlement == "am" for one in on_it) else ("pm",)
 
     def contract(self, symbol: str) -> Series | Instrument:
@@ -139,7 +137,9 @@ class Reference:
     def multiplier(self, symbol: str) -> float:
         """Dollars for one point of a symbol's price."""
         contract = self.contract(symbol)
-        return contract.multiplier if isinstance(contract, Series) else multiplier_of(contract)
+        if isinstance(contract, Series):
+            return contract.multiplier
+        return product_of(contract).multiplier(contract)
 
     def underlying_of(self, symbol: str) -> str:
         contract = self.contract(symbol)
@@ -148,45 +148,41 @@ class Reference:
     def lineage(self, symbol: str) -> list[str]:
         """A symbol, then what it follows, and so on: ESH8, SPX. The last is its fundamental."""
         line = [symbol]
-        while parent := what_it_follows(self.instrument(line[-1])):
+        while parent := self._follows(line[-1]):
             if parent in line:
                 break
             line.append(parent)
         return line
 
+    def _follows(self, symbol: str) -> str | None:
+        instrument = self.instrument(symbol)
+        return product_of(instrument).follows(instrument)
+
     def is_single_name(self, symbol: str) -> bool:
         """Whether the stress add-ons take it for a single stock. An index's fund is not one."""
-        fundamental = self.instrument(self.lineage(symbol)[-1])
-        if fundamental.symbol != symbol and fundamental.symbol not in self._instruments:
-            # What a future follows may be only the name of a risk factor, such as CL.
-            return self.instrument(symbol).kind != "future" and fundamental.symbol not in INDICES
-        return fundamental.kind in ("stock", "etf")
+        fundamental = self.lineage(symbol)[-1]
+        if fundamental != symbol and fundamental not in self._instruments:
+            return self.product(symbol).follows_a_company and fundamental not in INDICES
+        return self.product(fundamental).is_single_name
 
     def _option_class(self, root: str) -> OptionClass:
-        self._consulted.add(root)
-        listed = self._classes.get(root) or default_class(root)
+        listed = self._classes.get(root) or options.default_class(root)
         for split in self.splits:
-            if split.ts <= listed.ts:
-                continue
-            if root == adjusted_root(split) and root not in self._classes:
-                listed = replace(default_class(split.symbol), root=root, ts=split.ts)
-                listed = replace(listed, deliverable_shares=100 * split.ratio)
-            elif listed.underlying == split.symbol and not _is_restruck(listed, split):
-                shares = listed.deliverable_shares or listed.multiplier or 100.0
-                listed = replace(listed, deliverable_shares=shares * split.ratio)
+            if split.ts > listed.ts:
+                listed = options.class_after(listed, split, described=root in self._classes)
         return listed
 
     def _series(self, option: OptionSymbol) -> Series:
         listed = self._option_class(option.root)
         underlying = self.instrument(listed.underlying)
-        if underlying.symbol == "VIX":
+        if underlying.symbol == VIX:
             # A VIX option settles with the VIX future of its date, so that future is its forward.
             for future in self._instruments.values():
-                if what_it_follows(future) == "VIX" and future.expiry == option.expiry:
+                if future.expiry == option.expiry and self._follows(future.symbol) == VIX:
                     multiplier = listed.multiplier or 100.0
                     listed = replace(listed, multiplier=multiplier, delivery="cash")
                     underlying = self.instrument(future.symbol)
-        return series_of(option, listed, underlying)
+        return options.series_of(option, listed, underlying)
 
     def split_since(self, symbol: str, moment: datetime) -> float:
         """How many of today's shares one share of that moment has become."""
@@ -196,28 +192,10 @@ class Reference:
         """What a symbol becomes in a split, and how many of those there are for one."""
         option = parse_option(symbol)
         if option is None:
-            return symbol, split.ratio if symbol == split.symbol else 1.0
-        listed = self._option_class(option.root)
-        if listed.underlying != split.symbol or not _is_restruck(listed, split):
-            return symbol, 1.0
-        if adjusted := adjusted_root(split):
-            return str(option._replace(root=adjusted)), 1.0
-        strike = max(round(option.strike / split.ratio + 1e-9, 2), 0.01)
-        return str(option._replace(strike=strike)), split.ratio
-
-
-def adjusted_root(split: Split) -> str | None:
-    """A whole split multiplies contracts and divides strikes; any other makes a new root."""
-    if split.ratio.is_integer():
-        return None
-    return split.new_root or f"{split.symbol[:5]}1"
-
-
-def _is_restruck(listed: OptionClass, split: Split) -> bool:
-    """Whether a split renames a class's series. The other classes just deliver more shares."""
-    if split.ratio.is_integer():
-        return listed.deliverable_shares is None
-    return listed.root == split.symbol
+            instrument = self.instrument(symbol)
+            return symbol, product_of(instrument).units_after(instrument, split)
+        option, ratio = options.symbol_after(option, self._option_class(option.root), split)
+        return str(option), ratio
 
 
 def _split_key(split: Split) -> tuple[str, Any]:

@@ -77,7 +77,6 @@ class Surface:
         self.carry = carry
         self.listed: list[Series] = []
         self.expiries: list[Expiry] = []
-        self.version = 0  # rises when a volatility or a forward changes
         self._series = np.zeros(16, SERIES)
         self._quotes = np.zeros(16, _QUOTE)
         self._rows: dict[str, int] = {}
@@ -93,7 +92,8 @@ class Surface:
         """For each row, whether its volatility comes from its neighbours."""
         return np.isnan(self._quotes["solved"][rows])
 
-    def row(self, series: Series) -> int:
+    def add(self, series: Series) -> int:
+        """Lists a series unless it is listed already, and returns its row."""
         row = self._rows.get(series.symbol)
         if row is not None:
             return row
@@ -114,7 +114,7 @@ class Surface:
         return row
 
     def quote(self, series: Series, quote: Quote) -> None:
-        event, row = quote.event, self.row(series)
+        event, row = quote.event, self.add(series)
         price = event.mid
         if price is None or (event.price is None and not 0 < (event.bid or 0) <= (event.ask or 0)):
             price = math.nan
@@ -135,7 +135,6 @@ class Surface:
                 self._solve_expiry(self.expiries[expiry], requoted[owners == expiry])
             self._requoted.clear()
             self._filled = 0
-            self.version += 1
         if self._filled < len(self.listed):
             self._borrow(np.arange(self._filled, len(self.listed)))
             self._filled = len(self.listed)
@@ -183,7 +182,7 @@ class Surface:
 
     def _parity(self, expiry: Expiry, rows: Records) -> float:
         """The median over the pairs of what F = K + (call − put)·e^(rT) says; see `Carry.terms`."""
-        if expiry.model in (BINARY, BACHELIER) or self.carry.instrument.kind == "future":
+        if expiry.model in (BINARY, BACHELIER) or not self.carry.is_funded:
             return math.nan
         calls, puts = self._pairs(rows[self._quotes["time"][rows] < expiry.expires])
         if not len(calls):

@@ -37,6 +37,7 @@ TERMS = np.dtype(
     align=True,
 )
 
+EXERCISE_THRESHOLD = 0.01 - 1e-9  # a cent in the money, a series is exercised at expiry
 QUARTER_HOURS = 365 * 96  # in a year. Rates and lattices hold still within one.
 RATE_BUMP = 2e-6  # in rate × years, for an American option's rho
 NO_TABLES = np.empty((0, *TABLE_SHAPE))

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from ...schemas.fields import Session
+from ...schemas.reference import InstrumentKind
 
 VIX = "VIX"
 
@@ -79,6 +80,11 @@ FOLLOWS = {mini: parent for mini, (parent, _) in MINI_INDICES.items()} | {
 }
 
 _INDEX_FUTURE = re.compile(rf"/?({'|'.join(FUTURES_ROOTS)})(?:[FGHJKMNQUVXZ]\d{{1,2}}|=F)?")
+
+
+def default_kind(symbol: str) -> InstrumentKind:
+    """What a symbol is taken for until an `instrument` event describes it."""
+    return "index" if symbol in INDICES else "etf" if symbol in FOLLOWS else "stock"
 
 
 def index_of_future(symbol: str) -> str | None:

@@ -1,26 +1,41 @@
-"""From an OSI symbol and its class to the terms of a contract."""
+"""An option: its terms, from its OSI symbol and its class; its settlement; its adjustment.
+
+It is valued by the models in `core/pricing/`, and it moves with its underlying.
+"""
 
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
 
+from msgspec.structs import replace
+
 from ...schemas.fields import Session
-from ...schemas.reference import Instrument, OptionClass
+from ...schemas.reference import Instrument, OptionClass, Split
 from ...schemas.symbols import OptionSymbol
 from ..calendar import session_moment
 from ..pricing.formulas import BACHELIER, BINARY, BLACK
+from ..pricing.terms import EXERCISE_THRESHOLD
 from .known_symbols import (
     AMERICAN_INDEX_ROOTS,
-    FOLLOWS,
     INDEX_OPTION_ROOTS,
     INDICES,
-    index_of_future,
 )
+from .product import Product
+from .registry import product_of
 
 LONG_AGO = datetime.fromtimestamp(0, UTC)
-EXERCISE_THRESHOLD = 0.01 - 1e-9  # a cent in the money, a series is exercised at expiry
 
 # Until then a monthly series was dated the Saturday after its last Friday.
 _LAST_SATURDAY_EXPIRY = date(2015, 2, 1)
+
+
+class Option(Product):
+    """What the ledger needs to know of any option. A `Series` has the terms of one."""
+
+    largest_quantity = 1e9
+    is_contract = True
+
+
+PRODUCT = Option()
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,6 +43,7 @@ class Series:
     """An option, restated on one unit of its underlying."""
 
     symbol: str
+    root: str
     underlying: str
     expiry: date
     session: Session
@@ -47,20 +63,9 @@ class Series:
             return float((price >= self.strike) == (self.sign > 0))
         return max(self.sign * (price - self.strike), 0.0)
 
-
-def default_instrument(symbol: str) -> Instrument:
-    kind = "index" if symbol in INDICES else "etf" if symbol in FOLLOWS else "stock"
-    return Instrument(ts=LONG_AGO, symbol=symbol, kind=kind)
-
-
-def what_it_follows(instrument: Instrument) -> str | None:
-    """As listed, or else as its symbol tells: SPY and a future ESZ3 follow SPX."""
-    future = index_of_future(instrument.symbol) if instrument.kind == "future" else None
-    return instrument.underlying or future or FOLLOWS.get(instrument.symbol)
-
-
-def multiplier_of(instrument: Instrument) -> float:
-    return instrument.multiplier or (0.01 if instrument.kind == "treasury" else 1.0)
+    def is_exercised_at(self, price: float) -> bool:
+        """At its expiry."""
+        return self.payoff(price) >= EXERCISE_THRESHOLD
 
 
 def default_class(root: str) -> OptionClass:
@@ -85,13 +90,11 @@ def default_class(root: str) -> OptionClass:
 
 
 def series_of(symbol: OptionSymbol, listed: OptionClass, underlying: Instrument) -> Series:
-    default = default_class(symbol.root)
+    default, product = default_class(symbol.root), product_of(underlying)
     binary = listed.payoff == "binary"
     session = listed.settlement or default.settlement or "pm"
     delivery = listed.delivery or default.delivery
-    multiplier = listed.multiplier or (
-        multiplier_of(underlying) if underlying.kind == "future" else 100.0
-    )
+    multiplier = listed.multiplier or product.option_multiplier or product.multiplier(underlying)
     units = listed.deliverable_shares or multiplier
     strike = symbol.strike
     if units != multiplier or listed.deliverable_cash:
@@ -106,6 +109,7 @@ def series_of(symbol: OptionSymbol, listed: OptionClass, underlying: Instrument)
         expiry -= timedelta(days=1)
     return Series(
         symbol=str(symbol),
+        root=symbol.root,
         underlying=underlying.symbol,
         expiry=expiry,
         session=session,
@@ -116,7 +120,45 @@ def series_of(symbol: OptionSymbol, listed: OptionClass, underlying: Instrument)
         multiplier=multiplier,
         american=not binary and (listed.style or default.style) != "european",
         physical=not binary
-        and (delivery == "physical" if delivery else underlying.kind not in ("index", "currency")),
+        and (delivery == "physical" if delivery else product.options_deliver_it),
         model=BINARY if binary else BACHELIER if underlying.negative_prices else BLACK,
         fault=fault,
     )
+
+
+def class_after(listed: OptionClass, split: Split, *, described: bool) -> OptionClass:
+    """A class's terms after a split. `described` is false if `listed` is only the default."""
+    if listed.root == _adjusted_root(split) and not described:
+        shares = 100 * split.ratio
+        original = default_class(split.symbol)
+        return replace(original, root=listed.root, ts=split.ts, deliverable_shares=shares)
+    if listed.underlying == split.symbol and not _is_restruck(listed, split):
+        shares = listed.deliverable_shares or listed.multiplier or 100.0
+        return replace(listed, deliverable_shares=shares * split.ratio)
+    return listed
+
+
+def symbol_after(
+    option: OptionSymbol, listed: OptionClass, split: Split
+) -> tuple[OptionSymbol, float]:
+    """What a series becomes in a split, and how many of those there are for one."""
+    if listed.underlying != split.symbol or not _is_restruck(listed, split):
+        return option, 1.0
+    if adjusted := _adjusted_root(split):
+        return option._replace(root=adjusted), 1.0
+    strike = max(round(option.strike / split.ratio + 1e-9, 2), 0.01)
+    return option._replace(strike=strike), split.ratio
+
+
+def _adjusted_root(split: Split) -> str | None:
+    """A whole split multiplies contracts and divides strikes; any other makes a new root."""
+    if split.ratio.is_integer():
+        return None
+    return split.new_root or f"{split.symbol[:5]}1"
+
+
+def _is_restruck(listed: OptionClass, split: Split) -> bool:
+    """Whether a split renames a class's series. The other classes just deliver more shares."""
+    if split.ratio.is_integer():
+        return listed.deliverable_shares is None
+    return listed.root == split.symbol

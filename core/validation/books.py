@@ -99,7 +99,7 @@ class HeldBooks:
         }
         self.accounts = list(self._positions)
         self._reference = reference_of(self._listings)
-        self.has_treasuries = bool(self._reference.treasuries())
+        self.has_treasuries = bool(self._reference.valued_off_the_curve())
         self._restrike = restrike
         for account in self.accounts:
             self._reference.account(account)
@@ -132,7 +132,7 @@ class HeldBooks:
     def _growth(self, symbol: str, held: date, day: date, past: PastMarket) -> float:
         """Its underlying's close on `day` over that on the day it was held; 0 if there is none."""
         underlying = self._reference.underlying_of(symbol)
-        if self._reference.instrument(underlying).kind == "treasury":
+        if self._reference.product(underlying).is_valued_off_the_curve:
             return 1.0
         then = past.close(underlying, held, self._reference)
         if not then:

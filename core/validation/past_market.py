@@ -97,7 +97,7 @@ class PastMarket:
         return quotes
 
     def _is_off_the_curve(self, symbol: str, reference: Reference) -> bool:
-        return symbol not in self._histories and reference.instrument(symbol).kind == "treasury"
+        return symbol not in self._histories and reference.product(symbol).is_valued_off_the_curve
 
     def _rates(self, day: date) -> list[Rates]:
         if self._curve is None or not (known := count_until(self._curve.dates, day)):

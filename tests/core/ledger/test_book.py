@@ -98,7 +98,10 @@ def test_a_book_survives_a_snapshot(house):
     house.trade("XYZ", -3, 99, ts=house.now + timedelta(hours=1))
     book = house.monitor.books["A"]
     state = msgspec.json.decode(msgspec.json.encode(book.state()), type=BookState)
-    assert Book.restore(state, house.monitor.market.reference, 2).holdings == book.holdings
+    assert (
+        Book.restore(state, house.monitor.market.reference, 2).compute_holdings()
+        == book.compute_holdings()
+    )
 
 
 @pytest.mark.parametrize(

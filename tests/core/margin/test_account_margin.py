@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from marginwatch.core.margin.valuation import Valuation
+from marginwatch.core.engine.pricer import UnderlyingPricer
 from marginwatch.core.scenarios.scenario_set import LONG_PIVOTS, PIVOTS, ScenarioSet
 from marginwatch.schemas.errors import Unusable
 from tests.house import NO_LIQUIDATION, House, at, fat_tailed, osi, simple_returns
@@ -319,7 +319,9 @@ class TestWhatCannotBePriced:
     def test_an_overflow_is_no_figure(self, monkeypatch):
         house = priced(fat_tailed("SPX"))
         house.price(put := osi("SPXW", 30, "P", 100), iv=0.2)
-        monkeypatch.setattr(Valuation, "reprice", lambda _, totals, *a, **k: totals.fill(np.nan))
+        monkeypatch.setattr(
+            UnderlyingPricer, "add_curved_pnl", lambda _, totals, *a, **k: totals.fill(np.nan)
+        )
         margin = house.hold({put: -1})
         assert (margin.unpriced, margin.expected_shortfall) == ([put], 0)
         assert "SPX: its inputs are beyond what the models can price" in margin.warnings

@@ -40,10 +40,10 @@ def test_only_what_changed_is_reported(house):
 
 def test_groups_wait_their_turn(house):
     house.price("XYZ", 101)
-    assert house.monitor.pending() == ["M", "N"]
+    assert house.monitor.collect_pending() == ["M", "N"]
     reported(house, "M")
     house.price("XYZ", 102)
-    assert house.monitor.pending() == ["N", "M"]
+    assert house.monitor.collect_pending() == ["N", "M"]
 
 
 def test_a_quiet_underlying_decays_on_a_schedule(house):
@@ -69,7 +69,7 @@ def test_a_deficit_is_reported_until_it_is_covered(house):
 def test_a_member_that_changes_group_takes_its_draw_along(house):
     house.send("member", member="N", group="M", net_capital=1)
     draws = {one.group: one for one in house.monitor.report() if isinstance(one, ProjectedDraw)}
-    assert (list(draws["M"].total_risk), draws["N"].amount) == (["M", "N"], 0)
+    assert {group: list(draw.total_risk) for group, draw in draws.items()} == {"M": ["M", "N"]}
 
 
 def test_a_new_scenario_set_revalues_everything(house):

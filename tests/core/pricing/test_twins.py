@@ -45,15 +45,15 @@ def test_the_vector_kernels_equal_their_twins(product):
         house.price(symbol, iv=min(volatility * (spot if normal else 1), 999))
         assert house.hold({symbol: 1}).unpriced == []
 
-        exposure = house.monitor._risks["A"].exposures["XYZ"]
-        valuation = exposure.valuation
-        leg, series, terms = valuation.legs[0], valuation.series[0], valuation.terms[2][0]
-        spots = spot - leg["paid"] + valuation.swing * np.expm1(scenarios.returns("XYZ"))
+        exposure = house.monitor.engine.portfolios["A"].exposures["XYZ"]
+        pricer, expiries = exposure.pricer, exposure.pricer.expiries
+        leg, series, terms = pricer.legs[0], pricer.series[0], expiries.terms[2][0]
+        spots = spot - leg["paid"] + pricer.priced.swing * np.expm1(scenarios.returns("XYZ"))
         moved = series["volatility"] * np.exp(scenarios.pivot_moves("XYZ")[leg["pivot"]])
-        market = valuation._horizon_tables, valuation.dividends
+        market = expiries.boundaries[2], expiries.dividends
         twin = np.array(
             [value(series, terms, *node, *market) for node in zip(spots, moved, strict=True)]
         )
-        error = np.abs(exposure.historical_pnl() - (twin - leg["value"])).max()
+        error = np.abs(exposure.pnl() - (twin - leg["value"])).max()
         scale = 1 if product == "binary" else max(np.abs(spots).max(), series["strike"], twin.max())
         assert error <= scale * TOLERANCES.get(product, 5e-4), (symbol, spot, volatility)

@@ -1,0 +1,176 @@
+"""A leg: one contract of a series as of now, worked out once for all the accounts that hold it."""
+
+import math
+
+import numpy as np
+
+from ...arrays import Floats, Indices
+from ...compiled import kernel
+from ...pricing.formulas import BACHELIER, BINARY, BLACK, normal_cdf
+from ...pricing.lattice import escrow
+from ...pricing.options import LOWEST_SPOT, greeks
+from ...pricing.terms import EXERCISE_THRESHOLD, Records
+
+# How a leg reaches the scenarios.
+UNPRICED, LINEAR, ON_LADDER, DIRECT = 0, 1, 2, 4
+
+UNFIXED = math.inf  # for a fixing: past its expiry, but still at the mercy of the price
+
+LEG = np.dtype(
+    [
+        ("value", "f8"),  # dollars, as are the Greeks
+        ("delta", "f8"),
+        ("gamma", "f8"),
+        ("vega", "f8"),
+        ("theta", "f8"),
+        ("rho", "f8"),
+        ("level", "f8"),  # at the horizon, a unit is worth level + slope × change + a curved part
+        ("slope", "f8"),
+        ("side", "f8"),  # the curved part is this side's value: the one out of the money
+        ("paid", "f8"),  # dividends that go ex before the horizon
+        ("escrow", "f8"),  # those after it, valued there
+        ("days", "f8"),  # to expiry
+        ("call_delta", "f8"),  # N(d₁) at its strike, for a put too
+        ("route", "i4"),
+        ("pivot", "i4"),
+        ("borrowed", "?"),  # its volatility is its neighbours'
+    ],
+    align=True,
+)
+
+# What `price_legs` needs to know about the underlying and the settings.
+CONTEXT = np.dtype(
+    [
+        ("spot", "f8"),
+        ("swing", "f8"),  # in a scenario the price is spot + swing × change
+        ("normal_point", "f8"),  # a Bachelier volatility's worth of one lognormal unit
+        ("pivot_tenors", "f8", (5,)),
+        ("pivot_deltas", "f8", (4,)),
+        ("pivot_count", "i4"),
+        ("moves_vanillas", "?"),
+        ("moves_binaries", "?"),
+    ],
+    align=True,
+)
+
+
+@kernel
+def edges_passed(value: float, edges: Floats) -> int:
+    passed = 0
+    for edge in edges:
+        passed += value >= edge
+    return passed
+
+
+@kernel
+def _pivot(context: Records, model: int, days: float, call_delta: float) -> int:
+    """The nearest pivot's row: nine short ones by tenor and delta, then fifteen long ones."""
+    moves = context.moves_binaries if model == BINARY else context.moves_vanillas
+    if not moves or context.pivot_count == 0:
+        return context.pivot_count
+    tenor = edges_passed(days, context.pivot_tenors)
+    delta = edges_passed(call_delta, context.pivot_deltas)
+    if tenor >= 3 and context.pivot_count > 9:
+        return 9 + 5 * (tenor - 3) + delta
+    return 3 * min(tenor, 2) + min(max(delta - 1, 0), 2)
+
+
+@kernel
+def _call_delta(series: Records, terms: Records, spot: float, dividends: Floats) -> float:
+    """N(d₁) at the series' strike, for a put too."""
+    spread = series.volatility * math.sqrt(terms.years)
+    if series.model == BACHELIER:
+        return normal_cdf((spot - series.strike) / spread)
+    cash = escrow(dividends, terms.start, terms.start + terms.years, terms.rate)
+    forward = max(spot - cash, spot * LOWEST_SPOT) * terms.basis
+    distance = math.log(forward / series.strike) + terms.carry * terms.years
+    return normal_cdf(distance / spread + spread / 2)
+
+
+@kernel
+def _settle(leg: Records, series: Records, context: Records, fixing: float) -> None:
+    """An expired series is worth what it settled at, or is the stock that it will deliver."""
+    payoff = max(series.sign * (fixing - series.strike), 0.0)
+    if series.model == BINARY:
+        payoff = 1.0 if (fixing >= series.strike) == (series.sign > 0) else 0.0
+    elif series.physical and payoff >= EXERCISE_THRESHOLD:
+        payoff = series.sign * (context.spot - series.strike)
+        leg.slope = series.sign * context.swing
+        leg.delta = series.units * series.sign * context.spot
+    elif series.physical:
+        payoff = 0.0
+    leg.level, leg.value, leg.route = payoff, series.units * payoff, LINEAR
+
+
+@kernel
+def _look_ahead(
+    leg: Records, series: Records, now: Records, later: Records, context: Records, dividends: Floats
+) -> None:
+    """Splits the value at the horizon into a straight line and a curved part, by parity."""
+    expiry = now.start + now.years
+    leg.paid = escrow(dividends, now.start, min(later.start, expiry), 0.0)
+    leg.escrow = escrow(dividends, later.start, expiry, later.rate)
+    growth = later.basis * math.exp(later.carry * later.years)
+    gain = series.sign * ((context.spot - leg.paid - leg.escrow) * growth - series.strike)
+    leg.side = series.sign
+    if series.model != BINARY and (gain > 0 or (gain == 0 and series.sign < 0)):
+        discount = math.exp(-later.rate * later.years)
+        leg.side = -series.sign
+        leg.level, leg.slope = discount * gain, discount * series.sign * growth * context.swing
+
+
+@kernel
+def price_legs(
+    legs: Records,
+    rows: Indices,
+    all_series: Records,
+    terms: Records,
+    fixings: Floats,
+    contexts: Records,
+    narrowest: Floats,
+    tables: Floats,
+    bumped_tables: Floats,
+    dividends: Floats,
+    lattices: Floats,
+) -> None:
+    """Fills zeroed `legs` at `rows`. `terms` has three rows: now, at a higher rate, the horizon."""
+    context = contexts[0]
+    spot = context.spot
+    for row in rows:
+        leg, series = legs[row], all_series[row]
+        now, bumped, later = (
+            terms[0, series.expiry],
+            terms[1, series.expiry],
+            terms[2, series.expiry],
+        )
+        if now.years <= 0:
+            leg.borrowed = False
+            if fixings[series.expiry] == UNFIXED:
+                _settle(leg, series, context, spot)
+                leg.level = leg.slope = 0.0
+                _look_ahead(leg, series, now, later, context, dividends)
+                leg.delta = series.units * leg.slope * spot / context.swing
+                leg.route, leg.pivot = DIRECT, context.pivot_count
+            elif not math.isnan(fixings[series.expiry]):
+                _settle(leg, series, context, float(fixings[series.expiry]))
+            continue
+        if math.isnan(series.volatility):
+            continue
+        value, delta, gamma, vega, theta, rho = greeks(
+            series, now, bumped, spot, tables, bumped_tables, dividends, lattices[row]
+        )
+        if not math.isfinite(value + delta + gamma + vega + theta + rho):
+            continue
+        point = 0.01 * (context.normal_point if series.model == BACHELIER else 1.0)
+        leg.value = series.units * value
+        leg.delta = series.units * delta * spot
+        leg.gamma = series.units * gamma * spot**2 / 100
+        leg.vega = series.units * vega * point
+        leg.theta = series.units * theta / 365
+        leg.rho = series.units * rho / 100
+        _look_ahead(leg, series, now, later, context, dividends)
+
+        leg.days, leg.call_delta = now.years * 365, _call_delta(series, now, spot, dividends)
+        leg.pivot = _pivot(context, series.model, leg.days + 1e-9, leg.call_delta)
+        smooth = series.volatility * math.sqrt(later.years) >= narrowest[leg.pivot]
+        leg.route = ON_LADDER if smooth and series.model == BLACK else DIRECT

@@ -1,0 +1,66 @@
+"""An exposure's totals: every figure that is a plain sum over its positions, in one array."""
+
+import numpy as np
+
+from ...arrays import Floats, Indices
+from ...compiled import kernel
+from ...pricing.terms import Records
+from .legs import LINEAR, ON_LADDER, UNPRICED
+
+(
+    VALUE,  # positions at market
+    UNSETTLED,
+    PLEDGED,  # simulated collateral at market
+    DELTA,
+    GAMMA,
+    VEGA,
+    THETA,
+    RHO,
+    PLEDGED_DELTA,
+    LEVEL,  # the straight part of the P&L is level + slope × change
+    SLOPE,
+    BORROWED_COUNT,
+    UNPRICED_COUNT,
+    CURVED_COUNT,  # series with a curved part
+    LADDER_COUNT,  # those of them that the ladder can take
+    WIDTH,  # an observer's own totals follow from here
+) = range(16)
+
+# Columns of the sizes of positions.
+LONG, SHORT, COST, HELD = range(4)  # longs that count; shorts; unsettled dollars paid; 1 if open
+
+
+def net(sizes: Floats) -> Floats:
+    return sizes[:, LONG] - sizes[:, SHORT]
+
+
+@kernel
+def sum_options(
+    width: int, rows: Indices, sizes: Floats, legs: Records, all_series: Records
+) -> Floats:
+    totals = np.zeros(width)
+    for index in range(len(rows)):
+        leg = legs[rows[index]]
+        quantity = sizes[index, LONG] - sizes[index, SHORT]
+        # An unpriced position is left at cost: its premium alone would look like a gain or a loss.
+        if leg.route != UNPRICED or quantity == 0:
+            totals[UNSETTLED] -= sizes[index, COST]
+        if leg.route == UNPRICED:
+            totals[UNPRICED_COUNT] += sizes[index, HELD]
+            continue
+        units = quantity * all_series[rows[index]].units
+        totals[VALUE] += quantity * leg.value
+        totals[DELTA] += quantity * leg.delta
+        totals[LEVEL] += units * leg.level - quantity * leg.value
+        totals[SLOPE] += units * leg.slope
+        if leg.route == LINEAR:
+            continue
+        totals[GAMMA] += quantity * leg.gamma
+        totals[VEGA] += quantity * leg.vega
+        totals[THETA] += quantity * leg.theta
+        totals[RHO] += quantity * leg.rho
+        if quantity != 0:
+            totals[BORROWED_COUNT] += leg.borrowed
+            totals[CURVED_COUNT] += 1
+            totals[LADDER_COUNT] += leg.route == ON_LADDER
+    return totals

@@ -1,0 +1,132 @@
+"""One account's exposures and their sums. A trade reprices one series, a tick one underlying."""
+
+from collections.abc import Collection, Iterable
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from ..arrays import Floats
+from ..ledger.book import Book
+from ..products.line import Line, Outright
+from ..products.option import Series
+from .eligibility import Deposits, deposits, option_sizes
+from .exposure import Exposure
+from .kernels import totals as t
+from .observer import PortfolioObserver
+from .pricer_cache import PricerCache
+
+Observer = TypeVar("Observer", bound=PortfolioObserver)
+
+_UPDATES_BETWEEN_REBUILDS = 2000  # so that rounding in the running sums cannot build up
+_COST_OF_AN_EXPOSURE = 8  # in series
+
+
+class Portfolio(Generic[Observer]):
+    def __init__(self, book: Book, pricers: PricerCache, observer: Observer) -> None:
+        self.book, self.pricers, self.observer = book, pricers, observer
+        self.account = pricers.market.reference.account(book.account)
+        self.exposures: dict[str, Exposure] = {}  # by underlying
+        self.revalued: list[Exposure] = []  # those that the last `revalue` changed
+        self.flagged: dict[str, Exposure] = {}  # those that are unpriced, stale or warned of
+        self.faults: dict[str, str] = {}  # series that no model can price, and why
+        self.deposits = Deposits({}, {}, [])
+        self.totals = np.zeros(t.WIDTH + observer.extra_totals)
+        # P&L by scenario, in the set's order: the simulated scenarios, and then the stresses.
+        self.pnl = self.pnl_without_single_names = np.zeros(pricers.factors.size)
+        self._single_names_pnl: Floats | None = None
+        self._collateral_read: object = None
+        self._updates = 0
+
+    @property
+    def simulated_pnl(self) -> Floats:
+        return self.pnl[: self.pricers.factors.scenarios.count]
+
+    def read_book(self, symbols: Iterable[str] | None) -> set[str]:
+        """Takes these symbols' positions, or all, from the book. Returns their underlyings."""
+        book, reference = self.book, self.pricers.market.reference
+        lines = book.compute_holdings().lines
+        if book.loans or self._collateral_read is not book.collateral:
+            self.deposits = deposits(book, reference, simulate=self.observer.simulates_collateral)
+            self._collateral_read = book.collateral
+        if symbols is None:
+            lent, simulated, haircut = self.deposits
+            symbols = [*lines, *lent, *simulated, *(pledge.symbol for pledge in haircut)]
+        underlyings = set()
+        for symbol in symbols:
+            contract, line = reference.contract(symbol), lines.get(symbol)
+            if not isinstance(contract, Series):
+                self._read_outright(symbol, line or Line())
+                underlyings.add(symbol)
+                continue
+            self.pricers.market.watch(contract)
+            sizes = option_sizes(line, contract, self.account.kind)
+            if not contract.fault:
+                self._open(contract.underlying).hold(contract, sizes)
+                underlyings.add(contract.underlying)
+            elif any(sizes):
+                self.faults[symbol] = contract.fault
+            else:
+                self.faults.pop(symbol, None)
+        return underlyings
+
+    def _read_outright(self, symbol: str, line: Line) -> None:
+        shares, cash = self.deposits.lent.get(symbol, (0.0, 0.0))
+        pledged = self.deposits.simulated.get(symbol, 0.0)
+        self._open(symbol).outright = Outright(
+            line.net + shares, line.cost, line.traded, line.mark, cash, pledged
+        )
+
+    def _open(self, underlying: str) -> Exposure:
+        exposure = self.exposures.get(underlying)
+        if exposure is None:
+            exposure = Exposure(underlying, self.pricers, self.observer)
+            self.exposures[underlying] = exposure
+        return exposure
+
+    def work(self, underlyings: Iterable[str]) -> int:
+        """Roughly how many series a revaluation of these underlyings prices."""
+        return sum(_COST_OF_AN_EXPOSURE + len(self.exposures[name].options) for name in underlyings)
+
+    def revalue(self, changed: Collection[str], moved: Collection[str]) -> None:
+        """Both are underlyings: all whose exposure is out of date, and those whose market moved."""
+        self.revalued = [self.exposures[name] for name in sorted(changed)]
+        self._updates += len(changed)
+        most_changed = 2 * len(changed) >= len(self.exposures)
+        if most_changed or self._updates > _UPDATES_BETWEEN_REBUILDS + len(self.exposures):
+            self._clear()
+            for name, exposure in self.exposures.items():
+                if name not in changed:
+                    self._add(exposure, 1.0)
+        else:
+            for exposure in self.revalued:
+                self._add(exposure, -1.0)
+        for exposure in self.revalued:
+            exposure.revalue(market_moved=exposure.underlying.symbol in moved)
+            self._add(exposure, 1.0)
+            self._flag(exposure)
+        stocks = 0.0 if self._single_names_pnl is None else self._single_names_pnl
+        self.pnl = self.pnl_without_single_names + stocks
+
+    def _clear(self) -> None:
+        self.totals, self._updates = np.zeros_like(self.totals), 0
+        self.pnl_without_single_names, self._single_names_pnl = np.zeros(len(self.pnl)), None
+        self.observer.clear()
+
+    def _add(self, exposure: Exposure, sign: float) -> None:
+        self.totals += exposure.totals if sign > 0 else -exposure.totals
+        if exposure.moves is not None:
+            total = self.pnl_without_single_names
+            if exposure.underlying.is_single_name:
+                if self._single_names_pnl is None:
+                    self._single_names_pnl = np.zeros(len(total))
+                total = self._single_names_pnl
+            exposure.add_pnl_to(total, sign, exposure.moves.historical)
+        self.observer.add(exposure, sign)
+
+    def _flag(self, exposure: Exposure) -> None:
+        priced = exposure.pricer.priced
+        doubtful = exposure.warnings or (priced and priced.stale)
+        if exposure.unpriced or (doubtful and not exposure.is_empty):
+            self.flagged[exposure.underlying.symbol] = exposure
+        else:
+            self.flagged.pop(exposure.underlying.symbol, None)

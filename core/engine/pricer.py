@@ -1,0 +1,154 @@
+"""Prices one underlying and the series held on it, once for all the accounts that hold them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Indices
+from ..market.market import Market
+from ..pricing.lattice import LATTICE_SIZE
+from ..pricing.options import GREEK_LATTICES
+from ..pricing.terms import Records
+from ..products.option import Series
+from .expiries import BUMPED, HORIZON, NOW, ExpiryTerms, expiry_terms
+from .factors import FactorCache
+from .kernels.legs import CONTEXT, LEG, price_legs
+from .kernels.repricing import lattice_count, reprice
+from .thread_pool import ThreadPool
+from .underlying import Priced, describe, price
+
+_SHARED_LEGS = 4000  # fewer are priced sooner than a thread wakes
+
+
+class Shock(NamedTuple):
+    """What a what-if multiplies the market by."""
+
+    price: float = 1.0
+    volatility: float = 1.0
+
+
+class UnderlyingPricer:
+    """It keeps no note of being out of date: `Invalidation` says when to call `reprice_all`."""
+
+    def __init__(self, symbol: str, market: Market, factors: FactorCache, shock: Shock) -> None:
+        self.underlying = describe(symbol, market.reference)
+        self.as_of = 0.0
+        self.priced: Priced | None = None  # None leaves it and all its options unpriced
+        self.expiries: ExpiryTerms | None = None  # None until it has a price and a series
+        self.legs = np.zeros(0, LEG)
+        self._market, self._factors, self._shock = market, factors, shock
+        self._surface = market.open_surface(symbol)
+        self.series: Records = self._surface.series  # row for row with `legs`
+        self._held: set[int] = set()
+        self._rows: Indices = np.zeros(0, np.int32)  # those held that have been priced
+        self._new_rows: list[int] = []
+        self._lattices = np.zeros((0, 0, 0))
+
+    def moment(self) -> float:
+        """Its last tick, or the last scheduled refresh if that is later."""
+        period, market = self._factors.settings.refresh_seconds, self._market
+        return max(market.last_news(self.underlying.symbol), market.clock // period * period)
+
+    def warnings(self, rows: Indices) -> list[str]:
+        """For an account that holds these series."""
+        if self.priced is None:
+            return []
+        warnings = [warning] if (warning := self.priced.moves.warning) else []
+        on_vix = self._surface.carry.has_own_forwards
+        if (
+            on_vix
+            and self.expiries
+            and self.expiries.lacks_forward[self.series["expiry"][rows]].any()
+        ):
+            warnings.append("some VIX options have no future or quoted forward: the index is used")
+        return warnings
+
+    def hold(self, series: Series) -> int:
+        """Returns the row that the series has in `legs` once it is priced."""
+        row = self._surface.add(series)
+        if row not in self._held:
+            self._held.add(row)
+            self._new_rows.append(row)
+        return row
+
+    def reprice_all(self, threads: ThreadPool) -> None:
+        """Values the underlying and every series held, in the market as it is now."""
+        self.as_of, self.expiries = self.moment(), None
+        self.priced = price(
+            self.underlying, self._market, self._factors, self.as_of, self._shock.price
+        )
+        self._take_new_rows()
+        if len(self._rows):
+            self.legs = np.zeros(0, LEG)
+            self._price(self._rows, threads)
+
+    def price_new_series(self, threads: ThreadPool) -> None:
+        """Values the series first held since the last pricing, as of that pricing."""
+        if self._new_rows:
+            self._price(self._take_new_rows(), threads)
+
+    def _take_new_rows(self) -> Indices:
+        rows, self._new_rows = np.array(self._new_rows, np.int32), []
+        if len(rows):
+            self._rows = np.append(self._rows, rows)
+        return rows
+
+    def _price(self, rows: Indices, threads: ThreadPool) -> None:
+        surface, priced = self._surface, self.priced
+        if len(self.legs) < len(surface.listed):
+            known, self.legs = self.legs, np.zeros(len(surface.listed) * 9 // 8 + 8, LEG)
+            if len(known):
+                self.legs[: len(known)] = known
+        surface.solve()
+        self.series = surface.series
+        if priced is None:
+            return
+        if self._shock.volatility != 1:
+            self.series = self.series.copy()
+            self.series["volatility"] *= self._shock.volatility
+        if self.expiries is None or len(self.expiries) < len(surface.expiries):
+            self.expiries = expiry_terms(surface, self._market, self.as_of, self._factors.settings)
+        expiries, moves, context = self.expiries, priced.moves, self._context(priced)
+        # Asked for here, on one thread, so that accounts on several find them made.
+        ladder, ranges = moves.ladder, moves.ranges
+        narrowest = ladder.narrowest if ladder else np.full(moves.pivot_count + 1, math.inf)
+        if len(self._lattices) < len(surface.listed):
+            # Kept from tick to tick. Only the pages of those that get solved take up memory.
+            size = LATTICE_SIZE if len(expiries.dividends) else 0
+            count = lattice_count(ranges) if size else GREEK_LATTICES
+            self._lattices = np.zeros((len(self.legs), count, size))
+        self.legs["borrowed"][rows] = surface.borrowed(rows)
+
+        def price_part(part: Indices) -> None:
+            price_legs(
+                self.legs, part, self.series, expiries.terms, expiries.fixings, context, narrowest,
+                expiries.boundaries[NOW], expiries.boundaries[BUMPED], expiries.dividends,
+                self._lattices,
+            )  # fmt: skip
+
+        threads.map(price_part, np.array_split(rows, 8) if len(rows) >= _SHARED_LEGS else [rows])
+
+    def _context(self, priced: Priced) -> Records:
+        settings, underlying = self._factors.settings, self.underlying
+        moves_all = settings.move_excluded_volatilities
+        moves_vanillas = moves_all or underlying.product.volatility_moves(underlying.instrument)
+        context = (
+            priced.spot, priced.swing, priced.normal_point, settings.pivot_tenor_days,
+            settings.pivot_deltas, priced.moves.pivot_count, moves_vanillas, moves_all,
+        )  # fmt: skip
+        return np.array([context], CONTEXT)
+
+    def add_curved_pnl(
+        self, sums: Floats, rows: Indices, quantities: Floats, routes: int, *, on_ladder: bool
+    ) -> None:
+        """Adds the curved part of some positions to `sums`, at the ladder's nodes or at all."""
+        priced, expiries = self.priced, self.expiries
+        assert priced and expiries, "without a price no leg is curved"
+        moves = priced.moves
+        nodes = moves.ladder if on_ladder and moves.ladder else moves
+        reprice(
+            sums, rows, quantities, routes, self.legs, self.series, expiries.terms[HORIZON],
+            priced.spot, priced.swing, nodes.spots, nodes.volatilities, moves.ranges,
+            expiries.boundaries[HORIZON], expiries.dividends, self._lattices,
+        )  # fmt: skip

@@ -1,0 +1,30 @@
+"""The pricers of every underlying that is held."""
+
+from collections.abc import Mapping
+
+from ..market.market import Market
+from .factors import FactorCache
+from .pricer import Shock, UnderlyingPricer
+from .tails import tail_size
+from .thread_pool import ThreadPool
+
+
+class PricerCache:
+    """Good for one scenario set, and for as long as no contract in use gets new terms."""
+
+    def __init__(self, market: Market, factors: FactorCache, shocks: Mapping[str, Shock]) -> None:
+        """A shock moves its underlying and all that follows it."""
+        self.market, self.factors = market, factors
+        self.threads = ThreadPool(factors.settings.threads)
+        # The tail by which an exposure's own risk is measured.
+        self.tail_size = tail_size(factors.scenarios.count, factors.settings.stress_confidence)
+        self.by_symbol: dict[str, UnderlyingPricer] = {}
+        self._shocks = shocks
+
+    def open(self, symbol: str) -> UnderlyingPricer:
+        """The underlying's pricer, which is made if this is its first holder."""
+        if symbol not in self.by_symbol:
+            lineage, shocks = self.market.reference.lineage(symbol), self._shocks
+            shock = next((shocks[name] for name in lineage if name in shocks), Shock())
+            self.by_symbol[symbol] = UnderlyingPricer(symbol, self.market, self.factors, shock)
+        return self.by_symbol[symbol]

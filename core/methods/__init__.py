@@ -1,0 +1,1 @@
+"""Margin methods: each turns an account's portfolio into a charge."""

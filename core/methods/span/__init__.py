@@ -1,0 +1,5 @@
+"""SPAN, which is the default for segregated futures accounts."""
+
+from .method import Span
+
+METHOD = Span
