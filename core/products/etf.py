@@ -3,8 +3,8 @@
 from .stock import Stock
 
 
-class Fund(Stock):
+class ExchangeTradedFund(Stock):
     """It is held as a stock is. One that follows an index counts as that index for the add-ons."""
 
 
-PRODUCT = Fund()
+PRODUCT = ExchangeTradedFund()
