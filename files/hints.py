@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 from ..core.calendar import NEW_YORK
 from ..schemas.errors import Unusable
-from .tables.columns import FIELDS
+from .tables.columns import headers_by_field
 
 _CHOICES = {"dates": ("month-first", "day-first"), "decimal": ("point", "comma")}
 _FORMS = [*_CHOICES, "encoding", "zone", "sheet"]
@@ -31,14 +31,15 @@ NO_HINTS = Hints()
 
 def parse_hints(pairs: Sequence[str] | None) -> Hints:
     """From pairs such as `quantity=Lots` and `dates=day-first`."""
+    fields = headers_by_field()
     given: dict[str, str] = {}
     for pair in pairs or ():
         name, _, value = (part.strip() for part in pair.partition("="))
         name = name.lower()
         if not value:
             raise Unusable(f"--map {pair}: expected NAME=VALUE, as in --map quantity=Lots")
-        if name not in FIELDS and name not in _FORMS:
-            like = get_close_matches(name, [*FIELDS, *_FORMS], 1)
+        if name not in fields and name not in _FORMS:
+            like = get_close_matches(name, [*fields, *_FORMS], 1)
             advice = f"did you mean `{like[0]}`?" if like else "our name comes first: quantity=Lots"
             raise Unusable(f"--map {pair}: nothing is called `{name}`; {advice}")
         if value not in _CHOICES.get(name, (value,)):
@@ -53,7 +54,7 @@ def parse_hints(pairs: Sequence[str] | None) -> Hints:
     except (LookupError, ValueError, OSError):
         raise Unusable(f"--map: {given['zone']!r} is not a zone such as Europe/London") from None
     return Hints(
-        columns={name: value for name, value in given.items() if name in FIELDS},
+        columns={name: value for name, value in given.items() if name in fields},
         dates=given.get("dates"),
         decimal=given.get("decimal"),
         encoding=given.get("encoding"),

@@ -130,12 +130,12 @@ def _as_utf8(line: bytes, source: str, hints: Hints) -> bytes:
 
 
 def _in_lower_case(line: bytes) -> bytes:
-    """An event typed as `"Type": "PRICE"`. Unmended, an optional field would just be ignored."""
+    """An event typed as `"Type": "PRICE"`. In capitals, an optional field would be ignored."""
     try:
         fields = orjson.loads(line)
-        if (mended := _lowered(fields)) != fields:
-            codec.validate(mended)
-            return orjson.dumps(mended)
+        if (corrected := _lowered(fields)) != fields:
+            codec.validate(corrected)
+            return orjson.dumps(corrected)
     except (ValueError, TypeError, RecursionError):
         pass  # more is wrong with it, which the stream will say of the original
     return line

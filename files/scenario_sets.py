@@ -2,6 +2,7 @@
 
 import csv
 import os
+import re
 from collections import Counter
 from pathlib import Path
 from typing import TextIO
@@ -15,6 +16,7 @@ from ..core.scenarios.scenario_set import ScenarioSet
 from ..schemas.config.scenarios import DefaultNameSettings
 from ..schemas.errors import Unusable
 from ..schemas.symbols import canonical
+from .tables.cells import read_rows
 from .tables.text import decode, open_unpacked
 
 __all__ = [
@@ -27,6 +29,7 @@ __all__ = [
     "write_scenario_set",
 ]
 
+_FIRST_LINE = re.compile(r"(?m)^.*\S.*")  # that is not blank
 _STRESS = "stress"
 _ROW_LABELS = ("scenario", "date")
 
@@ -35,10 +38,13 @@ def read_scenario_set(path: Path, default_name: DefaultNameSettings | None = Non
     """Either kind of set, told apart by content. `default_name` is for a CSV, which has none."""
     with open_unpacked(Path(path)) as stream:
         content = stream.read()
-    text = None if content.startswith(MAGIC) else decode(content, str(path))
     try:
-        return scenario_set_from_bytes(content) if text is None else _from_csv(text, default_name)
-    except (Unusable, csv.Error) as error:
+        if content.startswith(MAGIC):
+            return scenario_set_from_bytes(content)
+        return _from_csv(decode(content, str(path)), str(path), default_name)
+    except Unusable as error:
+        if str(error).startswith(f"{path}:"):
+            raise
         raise Unusable(f"{path}: {error}") from None
 
 
@@ -87,23 +93,22 @@ def write_scenario_csv(scenarios: ScenarioSet, out: TextIO) -> None:
         writer.writerows(rows)
 
 
-def _from_csv(text: str, default_name: DefaultNameSettings | None) -> ScenarioSet:
-    lines = text.split("\n")
-    first = next((line for line in lines if line.strip()), None)
-    if first is None or "\0" in first:
+def _from_csv(text: str, name: str, default_name: DefaultNameSettings | None) -> ScenarioSet:
+    """Each row becomes numbers as it is read: a `Table` would hold millions of cells as text."""
+    first = _FIRST_LINE.search(text)
+    if first is None or "\0" in first[0]:
         raise Unusable("this is neither a set from calibrate nor a CSV of scenarios")
-    reader = csv.reader(lines, delimiter=max(",;\t", key=first.count), skipinitialspace=True)
-    rows = (row for row in reader if any(cell.strip() for cell in row))
-    header = [cell.strip() for cell in next(rows, [])]
+    rows = read_rows(text, name, max(",;\t", key=first[0].count))
+    header = [cell.strip() for cell in next(rows, (0, []))[1]]
     names = _column_names(header)
     stress_at = next((at for at, cell in enumerate(header) if cell.lower() == _STRESS), None)
     simulated, stressed, stress_names = [], [], []
-    for row in rows:
+    for line, row in rows:
         if stress_at == len(row) == len(header) - 1:  # a last cell that is empty may be left off
             row.append("")
         if len(row) != len(header):
-            raise Unusable(f"line {reader.line_num} has {len(row)} cells, not {len(header)}")
-        values = _numbers(row, names, reader.line_num)
+            raise Unusable(f"line {line} has {len(row)} cells, not {len(header)}")
+        values = _numbers(row, names, line)
         if stress_at is not None and row[stress_at].strip():
             stress_names.append(row[stress_at].strip())
             stressed.append(values)

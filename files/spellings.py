@@ -1,72 +1,65 @@
-"""Symbols as brokers and vendors spell them, turned into the one spelling used inside."""
+"""SymbolReader as brokers and vendors spell them, turned into the one spelling used inside."""
 
 import re
 import unicodedata
+from collections import ChainMap
 from datetime import date
-from functools import lru_cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 from ..core.products.option import default_class
 from ..schemas.errors import Unusable
 from ..schemas.symbols import OptionSymbol, canonical, parse_option
+from .registry import any_of, layouts
 from .tables.dates import MONTH, full_year, month_number
 
-_ALIASES = {
-    **dict.fromkeys(["GSPC", "INX", "SP500"], "SPX"),
-    **dict.fromkeys(["DJIA", "INDU"], "DJI"),
-    **dict.fromkeys(["IXIC", "COMPX", "CCMP", "NASDAQCOM"], "COMP"),
-    "NASDAQ100": "NDX",
-    "SP100": "OEX",
-    "VIXCLS": "VIX",
-    "VXVCLS": "VIX3M",
-    "VXV": "VIX3M",
-    "VXNCLS": "VXN",
-    "RVXCLS": "RVX",
-}
+_COMMON_ALIASES = {"INX": "SPX", "DJIA": "DJI", "COMPX": "COMP"}
 # An OSI root has no punctuation, so these cannot be read off the root.
 SHARE_CLASS_ROOTS = {
     stock.replace(".", ""): stock
     for stock in ("BRK.B", "BF.A", "BF.B", "HEI.A", "LEN.B", "MOG.A", "PBR.A", "UHAL.B")
 }
-_DECORATION = re.compile(r"^(?:[\^$.]|I:)|(?:\.X|\.US| US)?(?: EQUITY| INDEX)?$")
 _SHARE_CLASS = re.compile(r"([A-Z]{1,5})[-/ .]([A-C])")
 
-_ROOT = r"[$^]?(?P<root>[A-Z][A-Z0-9]{0,5}(?:[-/. ][A-C])?)"
-_STRIKE = r"\$?(?P<strike>\d{1,3}(?:,\d{3})+(?:\.\d+)?|\d*\.?\d+)"
-_SIDE = r"(?P<side>CALL|PUT|C|P)S?"
-_PACKED = r"(?P<year>\d\d)(?P<month>\d\d)(?P<day>\d\d)"
-_SLASHED = r"(?P<month>\d\d?)/(?P<day>\d\d?)/(?P<year>\d{4}|\d\d)"
-_DASHED = r"(?P<year>\d{4})-(?P<month>\d\d)-(?P<day>\d\d)"
-_MONTH_DAY = rf"(?P<month>{MONTH}) (?P<day>\d\d?),? '?(?P<year>\d{{4}}|\d\d)"
-_DAY_MONTH = rf"(?P<day>\d\d?) ?(?P<month>{MONTH}) ?(?P<year>\d{{4}}|\d\d)"
-_DATES = (_SLASHED, _DASHED, _MONTH_DAY, _DAY_MONTH)
-_OPTIONS = [
-    re.compile(pattern, re.ASCII)
-    for pattern in (
-        # OSI, and Polygon's O:A250718C00110000
-        rf"(?:O:|[-.])?{_ROOT} ?{_PACKED}{_SIDE}(?P<thousandths>\d{{8}})",
-        # Fidelity's -AMZN250516C190 and thinkorswim's .SPY231020P440: the hyphen is not a short
-        rf"[-.]?{_ROOT} ?{_PACKED}{_SIDE}(?P<strike>[1-9]\d{{0,4}}(?:\.\d+)?|0?\.\d+)",
-        # Cboe until 2011: 11 Jan 1075.00 (SPXW1128A1075-E), the letter for the month and side
-        rf"\d\d {MONTH} {_STRIKE} \({_ROOT}(?P<year>\d\d)(?P<day>\d\d)"
-        r"(?P<code>[A-X])[\d.]+(-\w+)?\)",
-        # Schwab's MAR 12/28/2018 112.00 C, IBKR's HYG 15NOV19 87.0 P, AMZN MAY 16 2025 $190 CALL
-        *(rf"{_ROOT} {when} {_STRIKE} ?{_SIDE}" for when in _DATES),
-        # Bloomberg's SPX US 12/20/19 C2500 Index
-        *(rf"{_ROOT}(?: US)? {when} {_SIDE} ?{_STRIKE}(?: INDEX| EQUITY)?" for when in _DATES),
-        # tastytrade's Sold 1 SCHG 09/20/24 Call 99.00 @ 3.70
-        rf"(?:BOUGHT|SOLD) [\d.]+ {_ROOT} {_SLASHED} {_SIDE} {_STRIKE}(?: @ [\d.,]+)?",
-        # Fidelity's CALL (SPY) SPDR S&P 500 ETF JAN 25 19 $265 (100 SHS)
-        rf"{_SIDE} \({_ROOT}\) .*?{_MONTH_DAY} {_STRIKE}(?: \(100 SHS\))?",
-        # Schwab's CALL MARRIOTT INTL INC $112 EXP 12/28/18, which lacks the root
-        rf"{_SIDE} .+ {_STRIKE} EXP {_SLASHED}",
-    )
-]
+# The parts from which a layout builds its spellings of an option. A spelling needs an expiry, a
+# right and a strike; without a root, it takes one from another column. In place of the month and
+# the right it may have the group `month_code`: A to L for calls, and M to X for puts.
+ROOT = r"[$^]?(?P<root>[A-Z][A-Z0-9]{0,5}(?:[-/. ][A-C])?)"
+STRIKE = r"\$?(?P<strike>\d{1,3}(?:,\d{3})+(?:\.\d+)?|\d*\.?\d+)"
+RIGHT = r"(?P<right>CALL|PUT|C|P)S?"
+YYMMDD = r"(?P<year>\d\d)(?P<month>\d\d)(?P<day>\d\d)"
+SLASHED_DATE = r"(?P<month>\d\d?)/(?P<day>\d\d?)/(?P<year>\d{4}|\d\d)"
+ISO_DATE = r"(?P<year>\d{4})-(?P<month>\d\d)-(?P<day>\d\d)"
+MONTH_DAY_YEAR = rf"(?P<month>{MONTH}) (?P<day>\d\d?),? '?(?P<year>\d{{4}}|\d\d)"
+DAY_MONTH_YEAR = rf"(?P<day>\d\d?) ?(?P<month>{MONTH}) ?(?P<year>\d{{4}}|\d\d)"
+OSI = rf"{ROOT} ?{YYMMDD}{RIGHT}(?P<thousandths>\d{{8}})"  # SPY231020P00440000
+SHORT_OSI = rf"{ROOT} ?{YYMMDD}{RIGHT}(?P<strike>[1-9]\d{{0,4}}(?:\.\d+)?|0?\.\d+)"  # …P440
+
+_COMMON_SPELLINGS = (OSI, SHORT_OSI, f"{ROOT} {ISO_DATE} {STRIKE} ?{RIGHT}")
 _LIKE_AN_OPTION = re.compile(rf"[^/].*(\d/\d|{MONTH} ?\d|\d{{6}}).*\b(CALL|PUT|C|P)(\b|\d).*")
 _NOT_TICKERS = re.compile(
     r"DATA|CLOSES?|PRICES?|DAILY|HIST|TABLE|QUOTES?|CHAIN|BARS|INDEX|YAHOO|STOOQ|FRED|EOD|CSV|"
     r"VALUE|LEVEL|FILE|COPY|MY|OLD|NEW"
 )
+
+
+@cache
+def _option_spellings() -> list[re.Pattern[str]]:
+    own = (pattern for layout in layouts() for pattern in layout.option_spellings)
+    return [re.compile(pattern, re.ASCII) for pattern in (*_COMMON_SPELLINGS, *own)]
+
+
+@cache
+def _aliases() -> dict[str, str]:
+    return dict(ChainMap(_COMMON_ALIASES, *(dict(layout.symbol_aliases) for layout in layouts())))
+
+
+@cache
+def _affixes() -> re.Pattern[str]:
+    """What marks a ticker as an index or names its market, as in ^SPX and AAPL US Equity."""
+    prefix = any_of([r"[\^$.]", *(layout.symbol_prefix for layout in layouts())])
+    suffix = any_of(layout.symbol_suffix for layout in layouts())
+    return re.compile(f"^{prefix.pattern}|{suffix.pattern}?(?: EQUITY| INDEX)?$")
 
 
 def _tidy(cell: str) -> str:
@@ -83,13 +76,13 @@ def read_symbol(cell: str, root: str = "") -> str:
         return option
     if _LIKE_AN_OPTION.fullmatch(text):
         raise Unusable(f"{cell!r} looks like an option, in a spelling that is not known; use OSI")
-    plain = _DECORATION.sub("", text.rstrip("."))
+    plain = _affixes().sub("", text.rstrip("."))
     if found := _SHARE_CLASS.fullmatch(plain):
         return f"{found[1]}.{found[2]}"
     if plain == text == "DJIA":  # a fund's ticker, unless marked as an index
         return text
     try:
-        return canonical(_ALIASES.get(plain) or SHARE_CLASS_ROOTS.get(plain, plain))
+        return canonical(_aliases().get(plain) or SHARE_CLASS_ROOTS.get(plain, plain))
     except Unusable as error:
         raise Unusable(str(error).replace(repr(plain), repr(cell))) from None
 
@@ -97,7 +90,7 @@ def read_symbol(cell: str, root: str = "") -> str:
 def described_option(text: str, root: str) -> str | None:
     """The OSI symbol, if the text is an option in any known spelling."""
     tidy = _tidy(text)
-    found = next(filter(None, (form.fullmatch(tidy) for form in _OPTIONS)), None)
+    found = next(filter(None, (form.fullmatch(tidy) for form in _option_spellings())), None)
     return found and _option(found.groupdict(), text, root)
 
 
@@ -105,12 +98,12 @@ def _option(parts: dict[str, str], cell: str, root: str) -> str:
     root = parts.get("root") or root
     if not root:
         raise Unusable(f"{cell!r} names a company but no ticker; add a `symbol` or `root` column")
-    if code := parts.get("code"):
+    if code := parts.get("month_code"):
         is_put, month = divmod(ord(code) - ord("A"), 12)
         month, is_call = month + 1, not is_put
     else:
         month = int(parts["month"]) if parts["month"].isdigit() else month_number(parts["month"])
-        is_call = parts["side"].startswith("C")
+        is_call = parts["right"].startswith("C")
     if "thousandths" in parts:
         strike = int(parts["thousandths"]) / 1000
     else:
@@ -166,7 +159,7 @@ def symbol_from_name(path: Path) -> str:
     tickers = [
         word
         for word in words
-        if word.upper() in _ALIASES
+        if word.upper() in _aliases()
         or re.fullmatch(r"[\^$]?[A-Za-z][A-Za-z0-9]{0,4}([-.][A-Ca-c]|=[FX])?", word)
         if not _NOT_TICKERS.fullmatch(word.upper())
     ]

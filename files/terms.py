@@ -1,15 +1,25 @@
 """The symbol of each row, whether one cell spells it or several give an option's terms."""
 
 import math
+from collections import ChainMap
 
 from ..schemas.errors import Unusable
 from ..schemas.symbols import parse_option
+from .registry import brokers
 from .spellings import described_option, option_symbol, read_right, read_symbol
 from .tables.numbers import MISSING
 from .tables.table import Table
 
+_COMMON_ASSET_CLASSES = {"OPTIONS": "OPTION", "FUT": "FUTURE", "FUTURES": "FUTURE"}
 
-class Symbols:
+
+def asset_classes(table: Table) -> list[str]:
+    """Each row's, in capitals, and as OPTION, FUTURE, FUTURE OPTION or BOND if it is one."""
+    names = ChainMap(_COMMON_ASSET_CLASSES, *(dict(broker.asset_classes) for broker in brokers()))
+    return table.convert("asset_class", lambda cell: names.get(cell.upper(), cell.upper()))
+
+
+class SymbolReader:
     """Reads a row only when asked, since rows of cash and the like have no symbol to read."""
 
     def __init__(self, table: Table) -> None:
@@ -19,7 +29,7 @@ class Symbols:
         self._roots = table.cells("root" if "root" in table else "underlying")
         self._expiries = table.cells("expiry")
         self._strikes = table.numbers("strike").tolist()
-        self._classes = table.cells("asset_class")
+        self._classes = asset_classes(table)
         self._rights = table.cells("right" if "right" in table else "type")
 
     def __getitem__(self, row: int) -> str:
@@ -47,6 +57,6 @@ class Symbols:
             raise Unusable("an option needs a strike")
         if not root:
             raise Unusable("the symbol is empty")
-        if self._classes[row].upper() in ("OPT", "OPTION", "OPTIONS", "EQUITY OPTION"):
+        if self._classes[row] == "OPTION":
             raise Unusable(f"the row is an option, but {root} gives no expiry and strike")
         return read_symbol(root)

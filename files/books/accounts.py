@@ -12,6 +12,7 @@ import msgspec
 from ...schemas.errors import Unusable
 from ...schemas.fields import AccountKind, Message
 from ...schemas.reference import Account, Member
+from ..registry import brokers
 from ..tables.table import Table
 
 log = logging.getLogger(__name__)
@@ -19,8 +20,6 @@ log = logging.getLogger(__name__)
 T = TypeVar("T", bound=msgspec.Struct)
 
 _KINDS = get_args(AccountKind)
-_TITLED = re.compile(r"(?i)(?:positions|transactions) +for +account +(.+?) +as of .*")
-_NUMBERED = re.compile(r".*(?:X{3}|\.{3})[- ]?\d+")  # Schwab's Brokerage XXXX-1234
 
 
 def checked(kind: type[T], /, **fields: Any) -> T:
@@ -61,9 +60,7 @@ def _name(cell: str) -> str:
 
 
 def _titled_account(title: str) -> str | None:
-    if found := _TITLED.fullmatch(title):
-        return found[1]
-    return title if _NUMBERED.fullmatch(title) else None
+    return next(filter(None, (broker.account_in(title) for broker in brokers())), None)
 
 
 def _kind(cell: str) -> str:

@@ -2,7 +2,6 @@
 
 import logging
 import math
-import re
 from collections import defaultdict
 from datetime import datetime
 from typing import NamedTuple
@@ -13,22 +12,20 @@ from ...schemas.errors import Unusable
 from ...schemas.fields import Message
 from ...schemas.reference import Instrument, OptionClass
 from ...schemas.symbols import parse_option
+from ..registry import any_of, brokers
 from ..spellings import SHARE_CLASS_ROOTS, read_symbol
 from ..tables.table import Table
-from ..terms import Symbols
+from ..terms import SymbolReader, asset_classes
 from .accounts import account_names, checked, reference_events
+from .sides import is_buy_or_sell, is_removal, read_sides, signed_quantity
 
 log = logging.getLogger(__name__)
 
-_BUYS = re.compile(r"(YOU )?(BUY|BOUGHT|LONG|COVER|REINVEST)|(B|BOT|BT[OC]|L)$")
-_SELLS = re.compile(r"(YOU )?(SELL|SOLD|SHORT)|(S|SS|SLD|ST[OC])$")
-_CANCELLED = "(CA.)"  # IBKR keeps the side of a cancelled trade, and reverses its quantity
-_REMOVALS = re.compile(r"EXPIR|ASSIGN|EXERCISE")
-_CASH = re.compile(r"\$CASH|CASH (&|AND) .*|CASH BALANCE|\w+\*\*")  # Fidelity stars its money fund
-_NOT_DOLLARS_A_SHARE = {"BOND", "BILL", "FIXED INCOME", "FOP", "FUTURE OPTION"}
+_COMMON_CASH_SYMBOLS = r"\$CASH|CASH BALANCE"
+_NOT_DOLLARS_A_SHARE = {"BOND", "FUTURE OPTION"}
 
 
-class Holding(NamedTuple):
+class PositionRow(NamedTuple):
     row: int
     account: str
     symbol: str
@@ -36,27 +33,26 @@ class Holding(NamedTuple):
     removal: bool = False  # an expiry or the like, whose sign the file does not give
 
 
-class Holdings:
-    """Every row is accounted for once this is built."""
+class PositionRows:
+    """A table of positions or trades, with each row read as a quantity or as cash, or reported."""
 
     def __init__(self, table: Table) -> None:
         self.table = table
-        self.lines: list[Holding] = []
+        self.lines: list[PositionRow] = []
         self.cash: dict[int, float] = {}  # by row
         self.accounts: dict[int, str] = {}  # by row, for each row that is used
-        self._aside: dict[str, list[int]] = defaultdict(list)
-        self._text = {
-            name: [cell.upper() for cell in table.cells(name)]
-            for name in ("symbol", "side", "event", "type", "asset_class", "currency", "detail")
-        }
-        if "side" not in table and "quantity" in table:
-            self._text["side"] = _unnamed_sides(table)
-        self._symbols = Symbols(table)
+        self._left_out: dict[str, list[int]] = defaultdict(list)
+        words = ("symbol", "event", "type", "currency")
+        self._text = {name: table.capitals(name) for name in words}
+        self._text |= {"asset_class": asset_classes(table), "side": read_sides(table)}
+        self._cash_symbols = any_of([_COMMON_CASH_SYMBOLS, *(b.cash_symbols for b in brokers())])
+        self._brokers_reasons: dict[int, str] = {}  # for leaving a row out
+        for broker in reversed(brokers()):
+            self._brokers_reasons.update(broker.rows_to_leave_out(table))
+        self._symbols = SymbolReader(table)
         self._quantities = table.numbers("quantity").tolist()
         self._longs, self._shorts = table.numbers("long"), table.numbers("short")
         self._deposits, self._values = table.numbers("cash").tolist(), table.cells("value")
-        # A Flex query can list each position again by lot, and each trade again by order.
-        self._detail = next((d for d in ("SUMMARY", "EXECUTION") if d in self._text["detail"]), "")
         contents = ("symbol", "description", "root", "underlying", "strike", "quantity", "long")
         columns = [table.cells(name) for name in (*contents, "short", "value", "cash", "price")]
         self._blank = [not any(cells) for cells in zip(*columns, strict=True)]
@@ -64,11 +60,11 @@ class Holdings:
         for row, account in enumerate(account_names(table)):
             with table.at(row):
                 self._read(row, account)
-        for what, rows in self._aside.items():
+        for what, rows in self._left_out.items():
             table.left_out(rows, what)
-        self._question_repeated_books()
+        self._check_for_repeated_books()
 
-    def _question_repeated_books(self) -> None:
+    def _check_for_repeated_books(self) -> None:
         """A symbol under two dates may be two trades, or one position on two days."""
         table = self.table
         if "date" not in table or any(name in table for name in ("side", "trade_id", "as_of")):
@@ -77,21 +73,21 @@ class Holdings:
         first: dict[tuple[str, str], str] = {}
         for row, account, symbol, _, _ in self.lines:
             if first.setdefault((account, symbol), dates[row]) != dates[row]:
-                doubt = (
+                advice = (
                     f"{symbol} is listed under two dates. If each date has a whole book, "
                     f"say --map 'as_of={table.label('date')}'"
                 )
-                if table.layout == "positions":
-                    raise table.error(row, f"{doubt}; trades need a `price` or a `side` column")
+                if table.contents == "positions":
+                    raise table.error(row, f"{advice}; trades need a `price` or a `side` column")
                 if ":" not in dates[row]:
-                    log.warning("%s: %s; as it is, they add up as trades", table.where(row), doubt)
+                    log.warning("%s: %s; as it is, they add up as trades", table.where(row), advice)
                 return
 
     def _read(self, row: int, account: str) -> None:
         text = {name: cells[row] for name, cells in self._text.items()}
         quantity = self._quantities[row]
-        if reason := self._not_a_holding(row, text, quantity):
-            self._aside[reason].append(row)
+        if reason := self._why_left_out(row, text, quantity):
+            self._left_out[reason].append(row)
             return
         if not account:
             raise Unusable(f"`{self.table.label('account')}` is empty")
@@ -102,25 +98,19 @@ class Holdings:
         if text["currency"] not in ("", "USD", "$"):
             symbol = f"{symbol}:{text['currency']}"  # so that no dollar price is taken for it
         if "quantity" not in self.table:
-            self.lines += [Holding(row, account, symbol, q) for q in self._long_and_short(row)]
+            self.lines += [PositionRow(row, account, symbol, q) for q in self._long_and_short(row)]
         elif math.isnan(quantity):
             raise Unusable(f"`{self.table.label('quantity')}` has no number for {symbol}")
         else:
-            removal = _is_removal(text) and quantity > 0
-            signed = quantity if _is_removal(text) else _signed(quantity, text["side"])
-            self.lines.append(Holding(row, account, symbol, signed, removal))
+            removal = is_removal(text["side"], text["event"])
+            signed = quantity if removal else signed_quantity(quantity, text["side"])
+            self.lines.append(PositionRow(row, account, symbol, signed, removal and quantity > 0))
 
-    def _not_a_holding(self, row: int, text: dict[str, str], quantity: float) -> str | None:
-        if self._detail and text["detail"] != self._detail:
-            return "lots or orders that other rows repeat"
-        if text["symbol"] == "PENDING ACTIVITY":
-            return "pending activity, which is not counted as cash"
-        if text["asset_class"] in ("CASH", "FOREX") and re.fullmatch(
-            r"\w{3}\.\w{3}", text["symbol"]
-        ):
-            return "currency conversions"
-        if self.table.layout == "trades" and (math.isnan(quantity) or quantity == 0):
-            is_order = _BUYS.match(text["side"]) or _SELLS.match(text["side"])
+    def _why_left_out(self, row: int, text: dict[str, str], quantity: float) -> str | None:
+        if row in self._brokers_reasons:
+            return self._brokers_reasons[row]
+        if self.table.contents == "trades" and (math.isnan(quantity) or quantity == 0):
+            is_order = is_buy_or_sell(text["side"])
             if quantity == 0 or ((text["side"] or text["event"]) and not is_order):
                 return "interest, dividends, transfers and the like, which are not trades"
         return "no symbol and no quantity" if self._blank[row] else None
@@ -138,7 +128,8 @@ class Holdings:
                 )
         if math.isnan(quantity) and symbol in ("", "CASH", "USD") and not math.isnan(deposit):
             return "quantity" in self.table
-        if _CASH.fullmatch(symbol) or (symbol in ("CASH", "USD") and math.isnan(quantity)):
+        is_money = symbol in ("CASH", "USD") and math.isnan(quantity)
+        if is_money or self._cash_symbols.fullmatch(symbol):
             value = self.table.number(self._values[row])
             if math.isnan(value) and math.isnan(quantity):
                 raise Unusable(f"{symbol} has neither a value nor a quantity")
@@ -172,7 +163,7 @@ class Holdings:
                 if option := parse_option(symbol):
                     if terms := implied_class(option.root, multiplier, ts):
                         listed[option.root] = terms
-                elif self._text["asset_class"][row] in ("FUT", "FUTURE", "FUTURES") and multiplier:
+                elif self._text["asset_class"][row] == "FUTURE" and multiplier:
                     expiry = table.moment(expiries[row])
                     listed[symbol] = checked(
                         Instrument,
@@ -195,33 +186,3 @@ def implied_class(root: str, multiplier: float | None, ts: datetime) -> OptionCl
     return checked(
         OptionClass, ts=ts, root=root, underlying=read_symbol(underlying), multiplier=multiplier
     )
-
-
-def _unnamed_sides(table: Table) -> list[str]:
-    """A column of nothing but long and short gives the signs, whatever it is called."""
-    for at, name in enumerate(table.header):
-        cells = [cell.upper() for cell in table.cells(at)]
-        is_sides = any(cells) and set(cells) <= {"", "LONG", "SHORT", "BUY", "SELL"}
-        if is_sides and not re.search(r"(?i)term|period", name):  # a tax lot's is long or short too
-            log.warning("%s: the signs of the quantities are taken from `%s`", table.name, name)
-            return cells
-    return [""] * len(table)
-
-
-def _is_removal(text: dict[str, str]) -> bool:
-    side = text["side"]
-    if _BUYS.match(side) or _SELLS.match(side):
-        return False
-    return bool(_REMOVALS.search(side or text["event"]))
-
-
-def _signed(quantity: float, side: str) -> float:
-    if not side or _CANCELLED in side:
-        return quantity
-    if _SELLS.match(side):
-        return -abs(quantity)
-    if not _BUYS.match(side):
-        raise Unusable(f"the side is {side[:40]!r}, not buy, sell, long or short")
-    if quantity < 0:
-        raise Unusable(f"the side is {side[:40]!r}, but the quantity is {quantity:g}")
-    return quantity

@@ -20,7 +20,7 @@ from ..inputs import decode_lines, read_input
 from ..tables.header import expect
 from ..tables.table import Table
 from .accounts import checked
-from .position_rows import Holding, Holdings
+from .position_rows import PositionRow, PositionRows
 from .trades import Fill, read_fills
 
 log = logging.getLogger(__name__)
@@ -40,27 +40,27 @@ def read_books(
 
     Members, accounts and listings among the `declared` events win over what the file implies.
     """
-    content = read_input(path, hints)
-    if not isinstance(content, Table):
-        return _book_events(decode_lines(content), path, ts)
-    holdings = Holdings(expect(content, "positions", "trades"))
-    if not holdings.accounts:
-        raise Unusable(f"{content.name}: no row is a position or a trade")
-    reference = undeclared(holdings.reference(ts), declared)
+    loaded = read_input(path, hints)
+    if not isinstance(loaded, Table):
+        return _book_events(decode_lines(loaded), path, ts)
+    book = PositionRows(expect(loaded, "positions", "trades"))
+    if not book.accounts:
+        raise Unusable(f"{loaded.name}: no row is a position or a trade")
+    reference = undeclared(book.reference(ts), declared)
     known = [*declared, *reference]
-    if content.layout == "trades":
-        fills = read_fills(holdings)
+    if loaded.contents == "trades":
+        fills = read_fills(book)
         if later := sum(fill.ts is not None and fill.ts > ts for fill in fills):
             log.warning("%s: %d trades are after the valuation time, and count", path, later)
-        return reference + snapshot_events(holdings, fills, holdings.accounts, known, ts)
-    snapshots = snapshots_of(holdings)
+        return reference + snapshot_events(book, fills, book.accounts, known, ts)
+    snapshots = snapshots_of(book)
     chosen = max(
         (t for t in snapshots if t and new_york_day(t) <= new_york_day(ts)),
         default=next(iter(snapshots)),
     )
     others = [row for time, rows in snapshots.items() if time != chosen for row in rows]
-    content.left_out(others, f"positions of other dates than {chosen and chosen.date()}")
-    return reference + snapshot_events(holdings, None, snapshots[chosen], known, ts)
+    loaded.left_out(others, f"positions of other dates than {chosen and chosen.date()}")
+    return reference + snapshot_events(book, None, snapshots[chosen], known, ts)
 
 
 def undeclared(events: list[Message], declared: Sequence[Message]) -> list[Message]:
@@ -77,14 +77,14 @@ def _subject(event: Message) -> tuple[type, str] | None:
     return (type(event), getattr(event, field)) if field else None
 
 
-def snapshots_of(holdings: Holdings) -> dict[datetime | None, list[int]]:
+def snapshots_of(book: PositionRows) -> dict[datetime | None, list[int]]:
     """The rows of each as-of time, oldest first; None where the file has no such column."""
-    table = holdings.table
+    table = book.table
     if "as_of" not in table:
-        return {None: list(holdings.accounts)}
+        return {None: list(book.accounts)}
     moments = table.moments("as_of")
     rows: dict[datetime, list[int]] = defaultdict(list)
-    for row in holdings.accounts:
+    for row in book.accounts:
         if (moment := moments[row]) is None:
             raise table.error(row, f"`{table.label('as_of')}` is empty")
         rows[moment.at(table.hints.zone)].append(row)
@@ -92,25 +92,25 @@ def snapshots_of(holdings: Holdings) -> dict[datetime | None, list[int]]:
 
 
 def snapshot_events(
-    holdings: Holdings,
+    book: PositionRows,
     fills: list[Fill] | None,
     rows: Iterable[int],
     reference: Sequence[Message],
     ts: datetime,
 ) -> list[Message]:
     """What the `fills` come to, or else what those `rows` hold."""
-    table, rows = holdings.table, dict.fromkeys(rows)
+    table, rows = book.table, dict.fromkeys(rows)
     if fills is None:
-        fills = [Fill(line, None, None) for line in holdings.lines if line.row in rows]
+        fills = [Fill(line, None, None) for line in book.lines if line.row in rows]
     customers = {e.account for e in reference if isinstance(e, Account) and e.kind == "customer"}
     released = [0.0 if math.isnan(count) else count for count in table.numbers("released").tolist()]
-    legs: dict[tuple[str, str, bool], list[Holding]] = defaultdict(list)
+    legs: dict[tuple[str, str, bool], list[PositionRow]] = defaultdict(list)
     for line, _, effect in fills:
         # A customer's long options do not offset its shorts, so the two stay apart.
         gross = line.account in customers and parse_option(line.symbol) is not None
         is_short = gross and (line.quantity < 0) != (effect == "close")
         legs[line.account, line.symbol, is_short].append(line)
-    books: dict[str, list[Position]] = {holdings.accounts[row]: [] for row in rows}
+    books: dict[str, list[Position]] = {book.accounts[row]: [] for row in rows}
     for (account, symbol, _), lines in legs.items():
         quantity = round(math.fsum(line.quantity for line in lines), 9)
         free = sum(released[row] for row in {line.row for line in lines})
@@ -121,23 +121,23 @@ def snapshot_events(
         if quantity:
             books[account].append(position)
     events: list[Message] = [Positions(ts=ts, account=a, positions=p) for a, p in books.items()]
-    return events + collateral_events(holdings, rows, ts)
+    return events + collateral_events(book, rows, ts)
 
 
-def collateral_events(holdings: Holdings, rows: Iterable[int], ts: datetime) -> list[Message]:
+def collateral_events(book: PositionRows, rows: Iterable[int], ts: datetime) -> list[Message]:
     cash_rows = defaultdict(list)
     for row in rows:
-        if row in holdings.cash:
-            cash_rows[holdings.accounts[row]].append(row)
+        if row in book.cash:
+            cash_rows[book.accounts[row]].append(row)
     events: list[Message] = []
     for account, own in cash_rows.items():
-        cash = round(math.fsum(holdings.cash[row] for row in own), 2)
+        cash = round(math.fsum(book.cash[row] for row in own), 2)
         if cash < 0:
             log.warning(
                 "%s: %s owes $%s, which its excess does not reflect: collateral cannot be negative",
-                *(holdings.table.where(own[0]), account, f"{-cash:,.2f}"),
+                *(book.table.where(own[0]), account, f"{-cash:,.2f}"),
             )
-        with holdings.table.at(own[0]):
+        with book.table.at(own[0]):
             events.append(checked(Collateral, ts=ts, account=account, cash=max(cash, 0.0)))
     return events
 

@@ -9,28 +9,29 @@ from typing import NamedTuple
 
 from ...schemas.errors import Unusable
 from ...schemas.ledger import Trade
+from ..registry import brokers
 from ..tables.table import Table
 from .accounts import checked
-from .position_rows import Holding, Holdings
+from .position_rows import PositionRow, PositionRows
 
 _OPENS = re.compile(r"(?i)(\b|_)OPEN|^(O|[BS]TO)$")
 _CLOSES = re.compile(r"(?i)(\b|_)CLOS|^(C|[BS]TC)$")
 
 
 class Fill(NamedTuple):
-    holding: Holding
+    line: PositionRow
     ts: datetime | None
     effect: str | None
 
 
-def read_fills(holdings: Holdings) -> list[Fill]:
+def read_fills(book: PositionRows) -> list[Fill]:
     """The trades in time order, each once, with expiries and the like given their sign."""
-    table = holdings.table
+    table = book.table
     moments, ids = table.moments("date"), table.cells("trade_id")
     effects = table.convert("effect" if "effect" in table else "side", _effect)
     fills, repeats = [], []
-    seen: dict[tuple[str, str], Holding] = {}
-    for line in holdings.lines:
+    seen: dict[tuple[str, str], PositionRow] = {}
+    for line in book.lines:
         moment = moments[line.row]
         if moment is None and "date" in table:
             raise table.error(line.row, f"`{table.label('date')}` is empty")
@@ -59,13 +60,13 @@ def _sign_removals(table: Table, fills: list[Fill]) -> list[Fill]:
     held: dict[tuple[str, str], float] = defaultdict(float)
     signed, idle = [], []
     for fill in fills:
-        line = fill.holding
+        line = fill.line
         key = (line.account, line.symbol)
         if line.removal:
             quantity = -math.copysign(min(line.quantity, abs(held[key])), held[key])
             fill = Fill(line._replace(quantity=quantity), fill.ts, "close")
-        held[key] += fill.holding.quantity
-        if fill.holding.quantity:
+        held[key] += fill.line.quantity
+        if fill.line.quantity:
             signed.append(fill)
         else:
             idle.append(line.row)
@@ -73,9 +74,9 @@ def _sign_removals(table: Table, fills: list[Fill]) -> list[Fill]:
     return signed
 
 
-def trade_events(holdings: Holdings, fills: list[Fill], start: datetime) -> list[tuple[int, Trade]]:
+def trade_events(book: PositionRows, fills: list[Fill], start: datetime) -> list[tuple[int, Trade]]:
     """Each trade with its row. One without a time is made at `start`."""
-    table = holdings.table
+    table = book.table
     ids, prices = table.cells("trade_id"), _prices(table)
     alike: Counter[str] = Counter()
     trades = []
@@ -104,14 +105,8 @@ def trade_events(holdings: Holdings, fills: list[Fill], start: datetime) -> list
 
 
 def _prices(table: Table) -> list[float]:
-    """For one share. tastytrade's are for a whole contract, and signed like the cash."""
+    """Each row's price for one share."""
     prices = table.numbers("price").tolist()
-    if "value" not in table or "event" not in table:
-        return prices
-    others = (table.numbers(name).tolist() for name in ("quantity", "value", "multiplier"))
-    return [
-        abs(price) / (multiplier if multiplier > 0 else 1)
-        if math.isclose(abs(price * quantity), abs(value), rel_tol=0.01)
-        else price
-        for price, quantity, value, multiplier in zip(prices, *others, strict=True)
-    ]
+    for broker in brokers():
+        prices = broker.trade_prices(table, prices)
+    return prices

@@ -1,4 +1,4 @@
-"""Option chains: Cboe's quote tables, and any table with a row for each series."""
+"""Option chains: tables with a row for each series, or with a call and a put side by side."""
 
 import logging
 import math
@@ -17,12 +17,12 @@ from ...core.history import ChainDay
 from ...schemas.errors import Unusable
 from ...schemas.symbols import OptionSymbol, parse_option
 from ..hints import NO_HINTS, Hints
+from ..registry import vendors
 from ..spellings import option_symbol, read_right, read_symbol, symbol_from_name, underlying_of
 from ..tables.dates import Moment, american_moment, with_offset
 from ..tables.header import expect, read_table
 from ..tables.table import Table
-from ..terms import Symbols
-from .frozen_quotes import frozen_quotes
+from ..terms import SymbolReader
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +31,7 @@ _PARITY_STRIKES = 5
 
 
 @dataclass(frozen=True)
-class Chain:
+class OptionChain:
     """One underlying's series at one time."""
 
     source: str
@@ -45,7 +45,7 @@ class Chain:
 
 def is_chain(path: Path, hints: Hints = NO_HINTS) -> bool:
     """Whether a file, or the first in a folder, is a chain. Raises if it is no known table."""
-    return read_table(files_in(path)[0], hints).layout == "chain"
+    return read_table(files_in(path)[0], hints).contents == "chain"
 
 
 def files_in(path: Path) -> list[Path]:
@@ -66,7 +66,7 @@ def files_in(path: Path) -> list[Path]:
 
 def read_chain_days(path: Path, hints: Hints = NO_HINTS) -> list[ChainDay]:
     """Each underlying's last chain of each day in a file or a folder, oldest first."""
-    latest: dict[tuple[date, str], tuple[datetime, list[Chain]]] = {}
+    latest: dict[tuple[date, str], tuple[datetime, list[OptionChain]]] = {}
     for file in files_in(path):
         for chain in read_chains(expect(read_table(file, hints), "chain")):
             if chain.ts is None:
@@ -79,7 +79,7 @@ def read_chain_days(path: Path, hints: Hints = NO_HINTS) -> list[ChainDay]:
     return [_chain_day(day, parts) for (day, _), (_, parts) in sorted(latest.items())]
 
 
-def _chain_day(day: date, parts: list[Chain]) -> ChainDay:
+def _chain_day(day: date, parts: list[OptionChain]) -> ChainDay:
     """One day may come in several files, such as one for each expiry."""
     series = [option for part in parts for option in part.series]
     quotes = {name: np.concatenate([p.quotes[name] for p in parts]) for name in _QUOTE_FIELDS}
@@ -102,7 +102,7 @@ def _chain_day(day: date, parts: list[Chain]) -> ChainDay:
     )
 
 
-def parity_spot(chain: Chain, today: date) -> float:
+def parity_spot(chain: OptionChain, today: date) -> float:
     """Strike + call − put near the money at the first expiry: a forward, days from the spot."""
     bids, asks = chain.quotes["bid"], chain.quotes["ask"]
     mids = {
@@ -126,7 +126,7 @@ def parity_spot(chain: Chain, today: date) -> float:
     return spot
 
 
-def read_chains(table: Table, symbol: str | None = None) -> list[Chain]:
+def read_chains(table: Table, symbol: str | None = None) -> list[OptionChain]:
     """A chain for each underlying and time in the table. `symbol` is the underlying, if given."""
     if "calls" in table:
         rows, series, quotes = _side_by_side(table)
@@ -137,8 +137,8 @@ def read_chains(table: Table, symbol: str | None = None) -> list[Chain]:
             quotes["price"] = table.numbers("close")
     quotes["iv"] = _fractions(quotes["iv"], table)
     times, spots = _times(table), _spots(table)
-    if "last_trade" in table and "calls" not in table and len(set(times)) == 1:
-        _clear_frozen(table, series, quotes)
+    if "calls" not in table and len(set(times)) == 1:
+        _clear_stale(table, series, quotes)
     named = table.convert("underlying", lambda cell: cell and underlying_of(read_symbol(cell)))
     groups: dict[tuple[datetime | None, str], dict[OptionSymbol, int]] = defaultdict(dict)
     underlyings = {root: symbol or underlying_of(root) for root in {o.root for o in series}}
@@ -160,17 +160,16 @@ def read_chains(table: Table, symbol: str | None = None) -> list[Chain]:
         spot = float(np.median(known)) if len(known) else math.nan
         lines = [table.lines[rows[at]] for at in places]
         own = {name: values[places] for name, values in quotes.items()}
-        chains.append(Chain(table.name, underlying, ts, spot, list(group), lines, own))
+        chains.append(OptionChain(table.name, underlying, ts, spot, list(group), lines, own))
     return chains
 
 
-def _clear_frozen(table: Table, series: list[OptionSymbol], quotes: dict[str, Floats]) -> None:
-    """They become 0 and 0, as the vendor writes a series with no market."""
-    days = [m and new_york_day(m.at(table.hints.zone)) for m in table.moments("last_trade")]
-    today = max(filter(None, days), default=None)
-    frozen = frozen_quotes(series, quotes["bid"], quotes["ask"], [day == today for day in days])
-    table.left_out(frozen, "old quotes that those of the day's traded series rule out")
-    quotes["bid"][frozen] = quotes["ask"][frozen] = 0.0
+def _clear_stale(table: Table, series: list[OptionSymbol], quotes: dict[str, Floats]) -> None:
+    """A stale bid and ask become 0 and 0, as vendors write a series with no market."""
+    for vendor in vendors():
+        stale = vendor.stale_quotes(table, series, quotes["bid"], quotes["ask"])
+        table.left_out(stale, "old quotes that those of the day's traded series rule out")
+        quotes["bid"][stale] = quotes["ask"][stale] = 0.0
 
 
 def _quote_column(table: Table, name: str, column: str | int) -> Floats:
@@ -205,7 +204,7 @@ def _option(cell: str) -> OptionSymbol:
 
 
 def _side_by_side(table: Table) -> tuple[list[int], list[OptionSymbol], dict[str, Floats]]:
-    """Cboe's rows hold a call and a put, each with its own columns after its symbol."""
+    """Each row holds a call and a put, each with its own columns after its symbol."""
     starts = [table.columns[side][0] for side in ("calls", "puts")]
     series = [o for at in starts for o in table.convert(at, _option)]
     quotes = {}
@@ -228,7 +227,7 @@ def _series(table: Table, symbol: str | None) -> list[OptionSymbol]:
     if all(options):
         return [option for option in options if option]
     if "symbol" in table or "root" in table or "underlying" in table:
-        symbols = Symbols(table)
+        symbols = SymbolReader(table)
         names = [symbols[row] for row in range(len(table))]
     else:
         root, names = symbol or symbol_from_name(table.path), []
@@ -250,10 +249,10 @@ def _times(table: Table) -> list[datetime | None]:
     if "date" in table:
         moments = table.dates()
         instants = {moment: moment.at(zone) for moment in set(moments)}
-        if "1545" in table.label("bid"):  # DataShop's snapshot, a quarter-hour before the close
-            instants = {moment: ts.replace(hour=15, minute=45) for moment, ts in instants.items()}
+        for vendor in vendors():
+            instants = {moment: vendor.quote_time(table, ts) for moment, ts in instants.items()}
         return [instants[moment] for moment in moments]
-    stated = _stated_time(table)
+    stated = time_above_header(table)
     ts = stated[1].at(zone) if stated else None
     if ts is None and (traded := [m.at(zone) for m in table.moments("last_trade") if m]):
         ts = with_offset(max(traded).astimezone(NEW_YORK))
@@ -261,8 +260,8 @@ def _times(table: Table) -> list[datetime | None]:
     return [ts] * len(table)
 
 
-def _stated_time(table: Table) -> tuple[int, Moment] | None:
-    """The first line above the header that starts with a date, as Cboe's second does."""
+def time_above_header(table: Table) -> tuple[int, Moment] | None:
+    """The first row of the preamble that starts with a date: its place, and that date."""
     for at, cells in enumerate(table.preamble):
         for text in (cells[0], ", ".join(cells[:2])):  # the date has a comma, and may lose quotes
             if not text.isdigit() and (found := american_moment(re.sub(r"(?i)^date:", "", text))):
@@ -276,9 +275,7 @@ def _spots(table: Table) -> Floats:
     if "underlying_bid" in table:
         bids, asks = table.numbers("underlying_bid"), table.numbers("underlying_ask")
         return np.where((bids > 0) & (asks > 0), (bids + asks) / 2, np.nan)
-    # Cboe's title, above its time: the name, the last price, the change. Its bid can be far off.
-    stated = _stated_time(table) if "calls" in table else None
-    for cell in table.preamble[stated[0] - 1][1:] if stated and stated[0] else []:
-        if found := re.fullmatch(r"(?i)(?:last:)?\s*(\$?\d[\d.,\s]*)", cell):
-            return np.full(len(table), table.number(found[1]))
+    for vendor in vendors():
+        if (spot := vendor.spot(table)) is not None:
+            return np.full(len(table), spot)
     return np.full(len(table), np.nan)

@@ -16,8 +16,9 @@ from ...core.history import History
 from ...core.products.known_symbols import INDICES
 from ...schemas.errors import Unusable
 from ..hints import NO_HINTS, Hints
+from ..registry import vendors
 from ..spellings import read_symbol, split_argument, symbol_from_name
-from ..tables.columns import fold
+from ..tables.columns import normalise
 from ..tables.dates import CLOSE, Moment
 from ..tables.header import expect, read_table
 from ..tables.numbers import is_number
@@ -32,7 +33,7 @@ _NOT_A_SYMBOL = {"value", "level", "index"}
 
 
 @dataclass(frozen=True)
-class Series:
+class PriceHistory:
     """One symbol's rows, oldest first."""
 
     symbol: str
@@ -44,15 +45,15 @@ class Series:
 
 
 def read_histories(argument: str, hints: Hints = NO_HINTS) -> list[History]:
-    """Daily closes from `[SYMBOL=]FILE`. A SYMBOL names a file's one series, or picks from many."""
+    """Daily closes from `[SYMBOL=]FILE`. SYMBOL names a file's one history, or picks from many."""
     symbol, path = split_argument(argument)
     table = read_table(path, hints)
-    if table.layout != "quotes" or "date" not in table:  # date,symbol,price is history too
+    if table.contents != "quotes" or "date" not in table:  # date,symbol,price is history too
         expect(table, "history", "wide")
-    return [_history(series, table) for series in read_series(table, symbol)]
+    return [_daily_closes(history, table) for history in read_price_histories(table, symbol)]
 
 
-def read_series(table: Table, symbol: str | None) -> list[Series]:
+def read_price_histories(table: Table, symbol: str | None) -> list[PriceHistory]:
     moments = table.dates()
     found = list(_columns(table, symbol))
     if symbol and len(found) > 1:
@@ -62,10 +63,10 @@ def read_series(table: Table, symbol: str | None) -> list[Series]:
     names = [entry[0] for entry in found]
     if twice := [name for name in names if names.count(name) > 1]:
         raise Unusable(f"{table.name}: two columns are both {twice[0]}")
-    every = [_series(table, moments, symbol or entry[0], *entry[1:]) for entry in found]
-    if not any(series.rows for series in every):
+    every = [_price_history(table, moments, symbol or entry[0], *entry[1:]) for entry in found]
+    if not any(history.rows for history in every):
         raise Unusable(f"{table.name}: no row has a price")
-    return [series for series in every if series.rows]
+    return [history for history in every if history.rows]
 
 
 def _columns(
@@ -73,17 +74,17 @@ def _columns(
 ) -> Iterator[tuple[str, list[int], Floats, Floats | None]]:
     """Each symbol with its rows, and the whole columns of traded and of adjusted closes."""
     every_row = list(range(len(table)))
-    if table.layout == "wide":
+    if table.contents == "wide":
         dated = table.columns["date"] + table.columns.get("time", [])
         places = [at for at, name in enumerate(table.header) if name and at not in dated]
-        places = [at for at in places if fold(table.header[at]) != "volume"]
+        places = [at for at in places if normalise(table.header[at]) != "volume"]
         if wordy := [at for at in places if not any(map(is_number, table.cells(at)))]:
             names = ", ".join(table.header[at] for at in wordy)
             log.warning("%s: left out the columns with no number: %s", table.name, names)
         places = [at for at in places if at not in wordy]
         for at in places:
             name = table.header[at]
-            if len(places) == 1 and (symbol or fold(name) in _NOT_A_SYMBOL):
+            if len(places) == 1 and (symbol or normalise(name) in _NOT_A_SYMBOL):
                 name = symbol or symbol_from_name(table.path)
             yield _header_symbol(table, name), every_row, table.numbers(at), None
         return
@@ -110,27 +111,30 @@ def _columns(
 
 
 def _header_symbol(table: Table, name: str) -> str:
+    for vendor in vendors():
+        if symbol := vendor.column_symbols.get(name.upper()):
+            return symbol
     try:
-        return read_symbol("^DJIA" if name.upper() == "DJIA" else name)  # FRED's name for it
+        return read_symbol(name)
     except Unusable as error:
         raise Unusable(f"{table.name}: in the header, {error}") from None
 
 
-def _series(
+def _price_history(
     table: Table,
     moments: list[Moment],
     symbol: str,
     rows: list[int],
     traded: Floats,
     adjusted: Floats | None,
-) -> Series:
+) -> PriceHistory:
     if adjusted is not None and np.isnan(adjusted[rows]).all():
         adjusted = None
     closes = traded if adjusted is None else adjusted
     missing = np.isnan(closes).tolist()
     priced = [row for row in rows if not missing[row]]
     # In a table of many symbols, blanks before a listing and after a delisting say nothing new.
-    shared = len(table.header) > 2 if table.layout == "wide" else len(set(table.tickers)) > 2
+    shared = len(table.header) > 2 if table.contents == "wide" else len(set(table.tickers)) > 2
     first, last = (priced[0], priced[-1]) if shared and priced else (rows[0], rows[-1])
     gaps = [row for row in rows if missing[row] and first <= row <= last]
     table.left_out(gaps, f"no price for {symbol}")
@@ -153,23 +157,23 @@ def _series(
     for before, after in pairwise(times):
         if after.year - before.year > 30 or (after.year > 2060 and times[0].year < 1975):
             raise table.error(by_time[after], f"{after.year} seems the wrong century; use YYYY")
-    return Series(
+    return PriceHistory(
         symbol, kept, times, traded[kept], None if adjusted is None else adjusted[kept], intraday
     )
 
 
-def _history(series: Series, table: Table) -> History:
-    closes = series.traded if series.adjusted is None else series.adjusted
+def _daily_closes(history: PriceHistory, table: Table) -> History:
+    closes = history.traded if history.adjusted is None else history.adjusted
     last_bars: dict[date, int] = {}
-    for index, time in enumerate(series.times):
+    for index, time in enumerate(history.times):
         local = time.astimezone(NEW_YORK)
         if local.time() <= CLOSE or local.date() not in last_bars:
             last_bars[local.date()] = index
     days, closes = list(last_bars), closes[list(last_bars.values())]
-    warnings = _split_warnings(series.symbol, days, closes) if series.adjusted is None else ()
+    warnings = _split_warnings(history.symbol, days, closes) if history.adjusted is None else ()
     for warning in warnings:
         log.warning("%s: %s", table.name, warning)
-    return History(series.symbol, np.array(days, "datetime64[D]"), closes, warnings)
+    return History(history.symbol, np.array(days, "datetime64[D]"), closes, warnings)
 
 
 def _split_warnings(symbol: str, days: list[date], closes: Floats) -> tuple[str, ...]:

@@ -13,15 +13,15 @@ from ...core.scenarios.treasury import zero_yields
 from ...schemas.errors import Unusable
 from ...schemas.prices import Price, Rates
 from ..books.accounts import checked
-from ..books.position_rows import Holdings
+from ..books.position_rows import PositionRows
 from ..tables.table import Table, describe_lines
-from ..terms import Symbols
-from .chains import Chain
+from ..terms import SymbolReader
+from .chains import OptionChain
 
 log = logging.getLogger(__name__)
 
 
-def series_prices(chain: Chain, spot: float, ts: datetime) -> list[tuple[int, Price]]:
+def series_prices(chain: OptionChain, spot: float, ts: datetime) -> list[tuple[int, Price]]:
     """Each quoted series with its line."""
     quotes = {name: values.tolist() for name, values in _usable_quotes(chain).items()}
     prices = []
@@ -37,7 +37,7 @@ def series_prices(chain: Chain, spot: float, ts: datetime) -> list[tuple[int, Pr
     return prices
 
 
-def _usable_quotes(chain: Chain) -> dict[str, Floats]:
+def _usable_quotes(chain: OptionChain) -> dict[str, Floats]:
     """The bid and ask; else the last price, if the chain has no market at all; else the `iv`."""
     bids, asks, last, ivs = (chain.quotes[name] for name in ("bid", "ask", "price", "iv"))
     offered = (asks > 0) & (bids >= 0)
@@ -52,7 +52,7 @@ def _usable_quotes(chain: Chain) -> dict[str, Floats]:
     }
 
 
-def warn_of_unquoted(chains: list[Chain]) -> None:
+def warn_of_unquoted(chains: list[OptionChain]) -> None:
     """One warning for each file, however many days it holds."""
     lines: dict[str, list[int]] = defaultdict(list)
     closed = {}
@@ -91,15 +91,13 @@ def table_prices(table: Table, default: datetime) -> list[tuple[int, Price]]:
     columns["price"] = table.numbers("price" if "price" in table else "close")
     if table.columns.get("underlying_price") == table.columns.get("price"):  # both are `spot`
         del columns["underlying_price"]
-    if table.layout == "positions":  # a broker's export, for its marks
-        holdings = Holdings(table)
-        symbols = {
-            h.row: h.symbol for h in holdings.lines if holdings.is_priced_by_the_share(h.row)
-        }
+    if table.contents == "positions":  # a broker's export, for its marks
+        book = PositionRows(table)
+        symbols = {h.row: h.symbol for h in book.lines if book.is_priced_by_the_share(h.row)}
     else:
-        reader = Symbols(table)
+        reader = SymbolReader(table)
         symbols = {row: reader[row] for row in range(len(table))}
-    moments = table.dates() if "date" in table and table.layout == "quotes" else None
+    moments = table.dates() if "date" in table and table.contents == "quotes" else None
     prices, blank = [], []
     first: dict[tuple[str, datetime], tuple[int, Price]] = {}
     for row, symbol in symbols.items():

@@ -23,10 +23,10 @@ from ...schemas.symbols import parse_option
 from ..books.accounts import checked
 from ..hints import NO_HINTS, Hints
 from ..inputs import decode_lines
-from ..sources import Sources, read_sources
+from ..sources import InputFiles, read_input_files
 from ..tables.table import Table
-from .chains import Chain, parity_spot
-from .history import Series
+from .chains import OptionChain, parity_spot
+from .history import PriceHistory
 from .quotes import curve_rates, series_prices, table_prices, warn_of_unquoted
 
 log = logging.getLogger(__name__)
@@ -44,29 +44,29 @@ def read_market(
     price is its chain's own; else the latest of the other files'; else a broker's mark.
     Last come splits and the terms that they restate, which keep their own times.
     """
-    sources = read_sources(arguments, hints)
-    events = [e for lines in sources.lines + sources.arriving for e in decode_lines(lines)]
-    events += [price for table in sources.quotes for _, price in table_prices(table, _UNDATED)]
-    ts = as_of or _valuation_time(sources, events)
+    inputs = read_input_files(arguments, hints)
+    events = [e for lines in inputs.lines + inputs.pipes for e in decode_lines(lines)]
+    events += [price for table in inputs.quotes for _, price in table_prices(table, _UNDATED)]
+    ts = as_of or _valuation_time(inputs, events)
     if not 1970 < ts.year < 2100:
         raise Unusable(f"the market files are from {ts.year}; give a time with --as-of")
     splits = [event for event in events if isinstance(event, Split) and event.ts <= ts]
     for split in splits:
         log.warning("%s: only prices since its split of %s count", split.symbol, split.ts.date())
-    chains = _current_chains(sources.chains, ts)
+    chains = _current_chains(inputs.chains, ts)
     chains = [chain for chain in chains if not _predates(splits, chain.underlying, chain.ts)]
     spots = {chain.underlying: chain.spot for chain in chains if not math.isnan(chain.spot)}
-    dated = _current_events(events, ts) + _curve(sources.curves, ts)
+    dated = _current_events(events, ts) + _curve(inputs.curves, ts)
     dated += [
         close
-        for table, series in sources.series
-        if series.symbol not in spots and (close := _last_close(table, series, ts))
+        for table, history in inputs.histories
+        if history.symbol not in spots and (close := _last_close(table, history, ts))
     ]
     dated = _since(splits, dated)
     dated.sort(key=lambda event: ts if event.ts == _UNDATED else event.ts)
     quotes = _chain_events(chains, spots, dated, ts)
     _warn_of_age([e for e in dated if not (isinstance(e, Price) and e.symbol in spots)], ts)
-    market = _marks(sources.books, ts) + _with_quote_time_spots(dated)
+    market = _marks(inputs.books, ts) + _with_quote_time_spots(dated)
     market += [checked(Price, ts=ts, symbol=symbol, price=spot) for symbol, spot in spots.items()]
     terms = [event for event in market if isinstance(event, _RESTATING)]
     market = [event for event in market if not isinstance(event, _RESTATING)]
@@ -81,8 +81,8 @@ def _rank(event: Message) -> int:
     return 0 if isinstance(event, ReferenceEvent) else 1
 
 
-def _valuation_time(sources: Sources, events: list[Message]) -> datetime:
-    if times := [chain.ts for chain in sources.chains if chain.ts]:
+def _valuation_time(inputs: InputFiles, events: list[Message]) -> datetime:
+    if times := [chain.ts for chain in inputs.chains if chain.ts]:
         ts = max(times)
         if not is_business_day(new_york_day(ts)):
             log.warning(
@@ -92,14 +92,14 @@ def _valuation_time(sources: Sources, events: list[Message]) -> datetime:
             )
         return ts
     times = [e.ts for e in events if isinstance(e, Price) and e.ts != _UNDATED]
-    times += [series.times[-1] for _, series in sources.series]
+    times += [history.times[-1] for _, history in inputs.histories]
     if times:
         return max(times)
     log.warning("no price has a date, so they are taken as today's; --as-of gives another time")
     return datetime.now(UTC).replace(microsecond=0)
 
 
-def _current_chains(chains: list[Chain], ts: datetime) -> list[Chain]:
+def _current_chains(chains: list[OptionChain], ts: datetime) -> list[OptionChain]:
     """Each underlying's last day up to `ts`. A lone day counts even if later: `ts` redates it."""
     days = defaultdict(set)
     for chain in chains:
@@ -177,28 +177,28 @@ def _curve(curves: list[tuple[str, CurveHistory]], ts: datetime) -> list[Message
     return sorted(latest, key=lambda rates: rates.ts)[-1:]
 
 
-def _last_close(table: Table, series: Series, ts: datetime) -> Price | None:
-    at = bisect_right(series.times, ts) - 1
-    while at >= 0 and math.isnan(series.traded[at]):
+def _last_close(table: Table, history: PriceHistory, ts: datetime) -> Price | None:
+    at = bisect_right(history.times, ts) - 1
+    while at >= 0 and math.isnan(history.traded[at]):
         at -= 1
     if at < 0:
-        log.warning("%s: %s has no price up to the valuation time", table.name, series.symbol)
+        log.warning("%s: %s has no price up to the valuation time", table.name, history.symbol)
         return None
-    close = float(series.traded[at])
-    with table.at(series.rows[at]):
-        price = checked(Price, ts=series.times[at], symbol=series.symbol, price=close)
-    half_cents = series.traded[max(at - 9, 0) : at + 1] % 1 * 200
+    close = float(history.traded[at])
+    with table.at(history.rows[at]):
+        price = checked(Price, ts=history.times[at], symbol=history.symbol, price=close)
+    half_cents = history.traded[max(at - 9, 0) : at + 1] % 1 * 200
     in_cents = np.mean(np.abs(half_cents - half_cents.round()) < 0.02) > 0.5
-    if series.symbol not in INDICES and close > 5 and not in_cents:
+    if history.symbol not in INDICES and close > 5 and not in_cents:
         log.warning(
             "%s: %s at %g looks adjusted, not traded; if so, give its price in another file",
-            *(table.where(series.rows[at]), series.symbol, close),
+            *(table.where(history.rows[at]), history.symbol, close),
         )
     return price
 
 
 def _chain_events(
-    chains: list[Chain], spots: dict[str, float], others: list[Message], ts: datetime
+    chains: list[OptionChain], spots: dict[str, float], others: list[Message], ts: datetime
 ) -> list[Message]:
     """The series' quotes. A chain with no spot takes that day's, or adds parity's to `spots`."""
     prices = {
@@ -243,8 +243,8 @@ def _with_quote_time_spots(events: list[Message]) -> list[Message]:
 
 def _marks(books: list[Table], ts: datetime) -> list[Message]:
     for table in books:
-        if table.layout != "positions" or "price" not in table:
-            raise Unusable(f"{table.name}: these are {table.layout}, with no market prices")
+        if table.contents != "positions" or "price" not in table:
+            raise Unusable(f"{table.name}: these are {table.contents}, with no market prices")
     return [price for table in books for _, price in table_prices(table, ts)]
 
 

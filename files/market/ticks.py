@@ -14,16 +14,16 @@ from ...schemas.prices import Price
 from ..books.accounts import checked
 from ..tables.dates import Moment
 from ..tables.table import Table
-from .chains import Chain, parity_spot
-from .history import Series
+from .chains import OptionChain, parity_spot
+from .history import PriceHistory
 from .quotes import curve_rates, series_prices
 
 log = logging.getLogger(__name__)
 
-Feed = Iterator[tuple[str, Message]]  # each with where it is from, oldest first
+TimedEvents = Iterator[tuple[str, Message]]  # each with where it is from, oldest first
 
 
-def chain_feed(chains: list[Chain], start: datetime) -> Feed:
+def chain_feed(chains: list[OptionChain], start: datetime) -> TimedEvents:
     """The underlying, then its series. A chain without a time is at `start`."""
     for chain in sorted(chains, key=lambda chain: chain.ts or start):
         ts = chain.ts or start
@@ -42,34 +42,38 @@ def within(times: list[datetime], start: datetime, end: datetime | None) -> rang
     return range(max(bisect_right(times, start) - 1, 0), last)
 
 
-def warn_of_cut(name: str, days: int) -> None:
+def warn_of_days_left_out(name: str, days: int) -> None:
     if days:
         log.warning("%s: left out %s days outside the other inputs' times", name, f"{days:,}")
 
 
-def series_feed(table: Table, series: Series, places: list[int], start: datetime) -> Feed:
+def history_feed(
+    table: Table, history: PriceHistory, places: list[int], start: datetime
+) -> TimedEvents:
     """Traded prices, not adjusted ones. One from before `start` is the opening price."""
     for at in places:
-        if not math.isnan(price := float(series.traded[at])):
-            with table.at(series.rows[at]):
-                ts = max(series.times[at], start)
-                tick = checked(Price, ts=ts, symbol=series.symbol, price=price)
-            yield table.where(series.rows[at]), tick
+        if not math.isnan(price := float(history.traded[at])):
+            with table.at(history.rows[at]):
+                ts = max(history.times[at], start)
+                tick = checked(Price, ts=ts, symbol=history.symbol, price=price)
+            yield table.where(history.rows[at]), tick
 
 
 def curve_times(curve: CurveHistory) -> list[datetime]:
     return [Moment(day).exactly() for day in curve.dates.tolist()]
 
 
-def curve_feed(name: str, curve: CurveHistory, start: datetime, end: datetime | None) -> Feed:
+def curve_feed(
+    name: str, curve: CurveHistory, start: datetime, end: datetime | None
+) -> TimedEvents:
     times = curve_times(curve)
     kept = within(times, start, end)
-    warn_of_cut(name, len(times) - len(kept))
+    warn_of_days_left_out(name, len(times) - len(kept))
     for day in kept:
         yield f"{name}:{curve.dates[day]}", curve_rates(curve, day, max(times[day], start))
 
 
-def close_feed(times: list[datetime]) -> Feed:
+def close_feed(times: list[datetime]) -> TimedEvents:
     """A `day_close` after the last price of each business day, if there are several days."""
     ends = {new_york_day(ts): ts for ts in sorted(times)}
     for day, last in ends.items():

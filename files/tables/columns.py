@@ -1,18 +1,22 @@
-"""What each vendor calls each column, and which columns make which kind of file."""
+"""The common headers of each field, and which fields make which kind of table."""
 
 import re
 import unicodedata
+from collections import defaultdict
 from collections.abc import Sequence, Set
+from functools import cache
 from typing import Literal
 
-Layout = Literal["positions", "trades", "chain", "curve", "history", "wide", "quotes"]
+from ..registry import layouts, vendors
 
-# A header is compared without its case, spaces and punctuation. Where a file has two names for
-# one field, the earlier in this table is used.
-_NAMES = {
+Contents = Literal["positions", "trades", "chain", "curve", "history", "wide", "quotes"]
+
+# A header is compared without its case, spaces and punctuation. Where a file has two headers for
+# one field, the earlier in this table is used. Brokers' and vendors' layouts add their own.
+_COMMON_HEADERS = {
     # Whose
-    "account": "account, account number, account id, client account id, account no, acct, "
-    "acct id, account name, account name/number, portfolio, book",
+    "account": "account, account number, account id, account no, acct, "
+    "acct id, account name, portfolio, book",
     "kind": "kind, account kind",
     "member": "member, clearing member",
     "group": "group, member group",
@@ -31,65 +35,86 @@ _NAMES = {
     "type": "type, account type",
     "asset_class": "asset category, asset class, instrument type, security type, asset type",
     "multiplier": "multiplier, mult",
-    "currency": "currency, currency primary, ccy",
-    "detail": "level of detail, data discriminator",
+    "currency": "currency, ccy",
+    "detail": "",  # whether a row is a whole position or one lot of it
     # How much
-    "quantity": "quantity, qty, qty (quantity), net quantity, net qty, position, net position, "
+    "quantity": "quantity, qty, net quantity, net qty, position, net position, "
     "pos, contracts, shares",
     "long": "long, long quantity, long qty",
     "short": "short, short quantity, short qty",
     "released": "released",
     "side": "side, buy/sell, action, b/s, long/short, direction",
-    "effect": "position effect, pos effect, open/close indicator, open/close",
-    "event": "sub type, transaction type",
+    "effect": "position effect, pos effect, open/close",
+    "event": "transaction type",
     "trade_id": "trade id, execution id, exec id, fill id",
-    "value": "value, current value, market value, mkt val (market value), position value",
+    "value": "value, market value, position value",
     "cash": "cash, collateral, cash collateral",
     # When
     "date": "date/time, timestamp, ts, date, quote date, quote datetime, data date, trade date, "
-    "observation date, run date, exec time, day",
+    "day",
     "time": "time, trade time",
     "as_of": "as of, as of date, report date, business date, position date",
     "last_trade": "last trade date",
     # At what price
     "adj_close": "adj close, adjusted close, close adj",
-    "close": "close, close/last, close price, closing price, px last, settle, settlement price",
+    "close": "close, close/last, close price, closing price, settle, settlement price",
     "open": "open",
     "high": "high",
-    "price": "price, trade price, price ($), fill price, execution price, mark, mark price, mid, "
-    "last price, last, last sale, spot, average price",
-    "bid": "bid, bid 1545, bid eod, bid price, best bid",
-    "ask": "ask, ask 1545, ask eod, ask price, offer, best offer",
-    "iv": "iv, implied volatility, implied vol, implied volatility 1545, impl volatility",
-    "delta": "delta, delta 1545",
+    "price": "price, trade price, fill price, execution price, mark, mark price, mid, "
+    "last price, last, spot, average price",
+    "bid": "bid, bid price, best bid",
+    "ask": "ask, ask price, offer, best offer",
+    "iv": "iv, implied volatility, implied vol, impl volatility",
+    "delta": "delta",
     "volume": "volume, vol, trade volume",
     "dividend_yield": "dividend yield",
-    "underlying_price": "underlying price, underlying last, active underlying price 1545, "
-    "active underlying price, stock price, spot price, spot",
-    "underlying_bid": "underlying bid, underlying bid 1545, underlying bid eod",
-    "underlying_ask": "underlying ask, underlying ask 1545, underlying ask eod",
+    "underlying_price": "underlying price, underlying last, stock price, spot price, spot",
+    "underlying_bid": "underlying bid",
+    "underlying_ask": "underlying ask",
 }
-_TENOR = re.compile(r"(?:dgs|bc_)?(\d+(?:\.\d+)?) ?(w|m|y)(?:k|eek|o|onth|r|ear)?s?")
+_TENOR = re.compile(r"(?:bc_)?(\d+(?:\.\d+)?) ?(w|m|y)(?:k|eek|o|onth|r|ear)?s?")
 _YEARS = {"w": 7 / 365, "m": 1 / 12, "y": 1.0}
 
 
-def fold(header: str) -> str:
+def normalise(header: str) -> str:
     """`Adj. Close`, `adj_close` and `<ADJCLOSE>` are one name."""
     return re.sub(r"[^\w%]|_", "", unicodedata.normalize("NFKC", header).casefold())
 
 
-FIELDS = {field: [fold(name) for name in names.split(",")] for field, names in _NAMES.items()}
+@cache
+def headers_by_field() -> dict[str, list[str]]:
+    """Each field's normalised headers, the preferred first.
+
+    A layout's header comes just after the common header that it stands for. It may instead name
+    a field that is not itself a header, such as `detail`, and then comes first.
+    """
+    synonyms = defaultdict(list)
+    for layout in layouts():
+        for own, common in layout.headers.items():
+            synonyms[normalise(common)].append(normalise(own))
+    headers, known = {}, set()
+    for field, listed in _COMMON_HEADERS.items():
+        names = [normalise(name) for name in listed.split(",") if name]
+        headers[field] = [] if normalise(field) in names else [*synonyms.get(normalise(field), ())]
+        for name in names:
+            headers[field] += [name, *synonyms.get(name, ())]
+        known |= {normalise(field), *names}
+    if unknown := sorted(synonyms.keys() - known):
+        raise LookupError(f"a layout's header stands for `{unknown[0]}`, which is no common header")
+    return headers
 
 
 def find_columns(header: Sequence[str], mapped: dict[str, str]) -> dict[str, list[int]]:
     """Where each field is. Cboe's tables have some twice: for the call, then for the put."""
-    folded = [fold(cell) for cell in header]
-    chosen = {field: fold(name) for field, name in mapped.items() if fold(name) in folded}
-    free = set(folded) - set(chosen.values())
+    normalised = [normalise(cell) for cell in header]
+    chosen = {
+        field: normalise(name) for field, name in mapped.items() if normalise(name) in normalised
+    }
+    free = set(normalised) - set(chosen.values())
     columns = {}
-    for field, names in FIELDS.items():
+    for field, names in headers_by_field().items():
         if name := chosen.get(field) or next((name for name in names if name in free), None):
-            columns[field] = [index for index, cell in enumerate(folded) if cell == name]
+            columns[field] = [index for index, cell in enumerate(normalised) if cell == name]
     if "date" not in columns and "time" in columns:
         columns["date"] = columns.pop("time")
     return columns
@@ -97,13 +122,14 @@ def find_columns(header: Sequence[str], mapped: dict[str, str]) -> dict[str, lis
 
 def tenor_of(header: str) -> float | None:
     """Years, for a column of yields such as the Treasury's `3 Mo` or FRED's `DGS10`."""
-    text = re.sub(r"^(dgs\d+)$", r"\1y", header.strip().lower())
+    text = header.strip().lower()
+    text = next(filter(None, (vendor.tenor_in(text) for vendor in vendors())), text)
     match = _TENOR.fullmatch(text)
     return float(match[1]) * _YEARS[match[2]] if match and float(match[1]) else None
 
 
-def layout_of(header: Sequence[str], has: Set[str]) -> Layout | None:
-    """The kind of file that a row heads, given the fields that it names."""
+def contents_of(header: Sequence[str], has: Set[str]) -> Contents | None:
+    """What the table under a header holds, given the fields that the header names."""
     terms = {"expiry", "strike"} <= has and bool(has & {"right", "type"})
     named = "symbol" in has or (terms and bool(has & {"root", "underlying"}))
     priced = {"bid", "ask"} <= has or bool(has & {"price", "close", "iv"})

@@ -4,12 +4,14 @@ import re
 import unicodedata
 from collections.abc import Callable, Collection
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
+from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from ...core.calendar import CHICAGO, NEW_YORK
 from ...schemas.errors import Unusable
+from ..registry import any_of, layouts
 
 _MONTHS = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
 MONTH = f"(?:{'|'.join(_MONTHS)})"
@@ -99,8 +101,14 @@ def _parse(cell: str, day_first: Callable[[str], bool]) -> Moment:
         raise Unusable(f"{cell[:40]!r} is not a date") from None
 
 
+@cache
+def _prefixes() -> re.Pattern[str]:
+    return any_of(layout.date_prefix for layout in layouts())
+
+
 def _without_time(text: str) -> tuple[str, time | None]:
-    text = text.partition(" AS OF ")[2] or text  # Schwab: posted on one day, as of another
+    if prefix := _prefixes().match(text):
+        text = text[prefix.end() :]
     found = _TIME.search(text)
     if found is None:
         return " ".join(_FILLER.sub(" ", text).split()), None

@@ -1,20 +1,21 @@
-"""From a file to a `Table`: find the delimiter and the header, and set titles and totals aside."""
+"""From a file to a `Table`: find the delimiter and the header, and leave out titles and totals."""
 
 import logging
 import re
 from collections import defaultdict
+from functools import cache
 from pathlib import Path
-from typing import NamedTuple
 
 from ...schemas.errors import Unusable
 from ..hints import NO_HINTS, Hints
-from ..statements import is_activity_statement, read_activity_statement, read_xml
-from .cells import DELIMITERS, Grid, Row, read_sheets, split_text
-from .columns import FIELDS, Layout, find_columns, fold, layout_of
+from ..registry import any_of, brokers, layouts
+from .cells import DELIMITERS, HeaderRow, Row, Sheet, read_sheets, split_text
+from .columns import Contents, contents_of, find_columns, normalise
 from .dates import is_date
 from .numbers import MISSING, is_number
 from .table import Table, describe_lines
 from .text import ZIP, decode, open_unpacked
+from .xml import read_xml
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +25,7 @@ _SENTENCE = re.compile(r"[a-z]{3}.* | .*[a-z]{3}")
 _UNIT = re.compile(r"(?i)[(\[].*[)\]]|usd|\$|%|shares|contracts|units|-")
 _UNNAMED = {2: ["close"], 5: ["open", "high", "low", "close"]}
 _UNNAMED[6] = [*_UNNAMED[5], "volume"]
-_WHAT: dict[Layout, str] = {
+_WHAT: dict[Contents, str] = {
     "positions": "positions",
     "trades": "trades",
     "chain": "an option chain",
@@ -35,24 +36,16 @@ _WHAT: dict[Layout, str] = {
 }
 
 
-class _Header(NamedTuple):
-    start: int  # the grid's rows before this one are the preamble
-    body: int
-    cells: list[str]
-    layout: Layout
-    tickers: list[str]
-
-
 def read_table(path: Path, hints: Hints = NO_HINTS) -> Table:
     with open_unpacked(path) as stream:
         return parse_table(stream.read(), path, hints)
 
 
-def expect(table: Table, *layouts: Layout) -> Table:
-    if table.layout not in layouts:
+def expect(table: Table, *wanted: Contents) -> Table:
+    if table.contents not in wanted:
         raise Unusable(
-            f"{table.name}: expected {_WHAT[layouts[0]]}, but its columns "
-            f"({_listed(table.header)}) are those of {_WHAT[table.layout]}; --map names a column"
+            f"{table.name}: expected {_WHAT[wanted[0]]}, but its columns "
+            f"({_listed(table.header)}) are those of {_WHAT[table.contents]}; --map names a column"
         )
     return table
 
@@ -60,30 +53,29 @@ def expect(table: Table, *layouts: Layout) -> Table:
 def parse_table(content: bytes, path: Path, hints: Hints = NO_HINTS) -> Table:
     name = str(path)
     if content.startswith(ZIP):
-        grid = _choose_sheet(read_sheets(content, name), name, hints)
+        sheet = _choose_sheet(read_sheets(content, name), name, hints)
     else:
-        grid = _split(decode(content, name, hints.encoding), name, hints)
-    if is_activity_statement(grid):
-        grid = read_activity_statement(grid)
-    header = _find_header(grid, hints)
+        sheet = _split(decode(content, name, hints.encoding), name, hints)
+    sheet = next(filter(None, (layout.flatten(sheet) for layout in layouts())), sheet)
+    header = _find_header(sheet, hints)
     if header is None:
-        raise _unknown_layout(grid, hints)
+        raise _unknown_header(sheet, hints)
     table = Table(
         path=path,
-        name=grid.name,
-        layout=header.layout,
+        name=sheet.name,
+        contents=header.contents,
         header=header.cells,
         columns=find_columns(header.cells, hints.columns),
-        delimiter=grid.delimiter,
+        delimiter=sheet.delimiter,
         hints=hints,
-        preamble=[[cell.strip() for cell in cells] for _, cells in grid.rows[: header.start]],
+        preamble=[[cell.strip() for cell in cells] for _, cells in sheet.rows[: header.start]],
         tickers=header.tickers,
     )
-    _fill(table, grid.rows[: header.start], grid.rows[header.body :])
+    _fill(table, sheet.rows[: header.start], sheet.rows[header.body :])
     return table
 
 
-def _split(text: str, name: str, hints: Hints) -> Grid:
+def _split(text: str, name: str, hints: Hints) -> Sheet:
     """By the delimiter that gives a header, else by the one that gives the most cells."""
     if len(re.findall(r"[\x00-\x08\x0e-\x1a]", text[:1000])) > 10:
         raise Unusable(f"{name}: this is not a text file")
@@ -102,7 +94,7 @@ def _split(text: str, name: str, hints: Hints) -> Grid:
     return split_text(text, name, best.delimiter)
 
 
-def _choose_sheet(sheets: dict[str, Grid], name: str, hints: Hints) -> Grid:
+def _choose_sheet(sheets: dict[str, Sheet], name: str, hints: Hints) -> Sheet:
     for title, sheet in sheets.items():
         if hints.sheet and title.casefold() == hints.sheet.casefold():
             return sheet
@@ -112,52 +104,37 @@ def _choose_sheet(sheets: dict[str, Grid], name: str, hints: Hints) -> Grid:
             f"{name}: the sheets {_listed(tables)} each hold a table; choose with --map sheet=NAME"
         )
     if not tables:
-        return max(sheets.values(), key=lambda sheet: len(sheet.rows), default=Grid(name, []))
+        return max(sheets.values(), key=lambda sheet: len(sheet.rows), default=Sheet(name, []))
     for title, sheet in sheets.items():
         if sheet.rows and title != tables[0]:
             log.warning("%s: left out the sheet %s, which has no known header", name, title)
     return sheets[tables[0]]
 
 
-def _find_header(grid: Grid, hints: Hints) -> _Header | None:
-    rows = [[cell.strip() for cell in cells] for _, cells in grid.rows[:_SEARCHED_ROWS]]
+def _find_header(sheet: Sheet, hints: Hints) -> HeaderRow | None:
+    rows = [[cell.strip() for cell in cells] for _, cells in sheet.rows[:_SEARCHED_ROWS]]
     for at, cells in enumerate(rows):
         below = rows[at + 1 : at + 4]
-        if stacked := _stacked_header(rows, at):
-            return stacked
+        for layout in layouts():
+            if header := layout.find_header(rows, at):
+                return header
         if len(cells) < 2 or any(is_number(cell) for cell in cells):
             continue
         if not cells[0] and below and is_date(below[0][0]) and not is_number(below[0][0]):
             cells = cells if "date" in find_columns(cells, {}) else ["date", *cells[1:]]  # pandas
         columns = find_columns(cells, hints.columns)
-        layout = layout_of(cells, columns.keys())
-        if layout == "wide":  # one known name is thin evidence, so look at the data too
+        contents = contents_of(cells, columns.keys())
+        if contents == "wide":  # one known name is thin evidence, so look at the data too
             place = columns["date"][0]
             dated = any(is_date(row[place]) for row in below if len(row) > place)
-            layout = layout if dated and not any(map(is_date, cells)) else None
-        if layout:
+            contents = contents if dated and not any(map(is_date, cells)) else None
+        if contents:
             width = max(place for place, cell in enumerate(cells) if cell) + 1
-            return _Header(at, at + 1, cells[:width], layout, [])
+            return HeaderRow(at, at + 1, cells[:width], contents, [])
     return _unnamed_bars(rows)
 
 
-def _stacked_header(rows: list[list[str]], at: int) -> _Header | None:
-    """yfinance's three rows: the fields and the tickers, in either order, then the word Date."""
-    if len(rows) < at + 3 or len(rows[at]) != len(rows[at + 1]):
-        return None
-    third = rows[at + 2]
-    dated = [place for place, cell in enumerate(third) if fold(cell) in FIELDS["date"]]
-    if len(dated) != 1:
-        return None
-    for fields, tickers in (rows[at : at + 2], rows[at : at + 2][::-1]):
-        closes = [place for place, cell in enumerate(fields) if fold(cell) in ("close", "adjclose")]
-        if closes and all(tickers[place] and not "".join(third[place:][:1]) for place in closes):
-            cells = ["date" if place in dated else cell for place, cell in enumerate(fields)]
-            return _Header(at, at + 3, cells, "history", tickers)
-    return None
-
-
-def _unnamed_bars(rows: list[list[str]]) -> _Header | None:
+def _unnamed_bars(rows: list[list[str]]) -> HeaderRow | None:
     """No header at all: a time, then a close, or an open, high, low, close and maybe volume."""
     for at, (first, *others) in enumerate(rows):
         others = [cell for cell in others if cell]
@@ -165,20 +142,20 @@ def _unnamed_bars(rows: list[list[str]]) -> _Header | None:
             names = _UNNAMED.get(len(others) + 1)
             if names is None or (at and sum(map(bool, rows[at - 1])) == len(others) + 1):
                 return None  # the row above is a header, in words that are not known
-            return _Header(at, at, ["date", *names], "history", [])
+            return HeaderRow(at, at, ["date", *names], "history", [])
     return None
 
 
-def _unknown_layout(grid: Grid, hints: Hints) -> Unusable:
-    if not grid.rows:
-        return Unusable(f"{grid.name}: the file is empty")
+def _unknown_header(sheet: Sheet, hints: Hints) -> Unusable:
+    if not sheet.rows:
+        return Unusable(f"{sheet.name}: the file is empty")
     line, cells = max(
-        grid.rows[:_SEARCHED_ROWS],
+        sheet.rows[:_SEARCHED_ROWS],
         key=lambda row: (len(find_columns(row[1], hints.columns)), sum(map(bool, row[1]))),
     )
     if is_date(cells[0]):
         return Unusable(
-            f"{grid.name}:{line}: found no header; without one, each row is a time and a close, "
+            f"{sheet.name}:{line}: found no header; without one, each row is a time and a close, "
             "or a time, open, high, low, close and perhaps volume"
         )
     has = find_columns(cells, hints.columns).keys()
@@ -191,7 +168,7 @@ def _unknown_layout(grid: Grid, hints: Hints) -> Unusable:
         wanted = ("expiry", "right", "bid", "ask")
     missing = [name for name in wanted if name not in has] or list(wanted)
     return Unusable(
-        f"{grid.name}:{line}: found no {' or '.join(f'`{name}`' for name in missing)} column "
+        f"{sheet.name}:{line}: found no {' or '.join(f'`{name}`' for name in missing)} column "
         f"among {_listed(cells)}; say which is which, as in --map {missing[0]}=HEADER"
     )
 
@@ -204,10 +181,10 @@ def _listed(names: list[str]) -> str:
 def _fill(table: Table, above: list[Row], body: list[Row]) -> None:
     """Keep the rows of data. Every other row is a heading or is reported."""
     width = len(table.header)
-    aside: dict[str, list[int]] = defaultdict(list)
+    left_out: dict[str, list[int]] = defaultdict(list)
     for line, cells in above:
         if len(cells) == width and all(cells) and any(map(is_number, cells)):
-            aside["above the header"].append(line)
+            left_out["above the header"].append(line)
     title = _lone_cell(above[-1][1]) if above else ""
     key = next(iter(table.columns.values()))[0]  # one cell rules out most rows as a header
     key_name = table.header[key].lower()
@@ -220,16 +197,16 @@ def _fill(table: Table, above: list[Row], body: list[Row]) -> None:
             and _repeats_header(cells, table)
         ):
             title = _lone_cell(notes.pop()[1]) if notes else title
-            aside["notes"] += [line for line, _ in notes]
+            left_out["notes"] += [line for line, _ in notes]
             notes = []
         elif joined.startswith("# ") or (joined.startswith("#") and joined in cells):
-            aside["comments"].append(line)
+            left_out["comments"].append(line)
         elif _is_total(cells, joined, table):
-            aside["totals"].append(line)
+            left_out["totals"].append(line)
         elif joined in cells and _is_note(joined):
             notes.append((line, cells))
         elif not table.rows and all(_UNIT.fullmatch(cell.strip()) for cell in cells if cell):
-            aside["units"].append(line)
+            left_out["units"].append(line)
         elif notes:
             text = _lone_cell(notes[0][1])[:40]
             raise Unusable(f"{table.name}:{notes[0][0]}: {text!r} is not a row of the table")
@@ -237,8 +214,8 @@ def _fill(table: Table, above: list[Row], body: list[Row]) -> None:
             table.rows.append(cells if len(cells) == width else _fitted(cells, line, table))
             table.lines.append(line)
             table.titles.append(title)
-    aside["notes"] += [line for line, _ in notes]
-    for what, lines in aside.items():
+    left_out["notes"] += [line for line, _ in notes]
+    for what, lines in left_out.items():
         if lines:
             log.warning("%s", describe_lines(table.name, lines, what))
     if not table.rows:
@@ -258,9 +235,11 @@ def _fitted(cells: list[str], line: int, table: Table) -> list[str]:
 def _repeats_header(cells: list[str], table: Table) -> bool:
     """As in a broker's next section, or in files joined end to end."""
     known = [place for places in table.columns.values() for place in places]
-    if table.layout in ("wide", "curve"):
+    if table.contents in ("wide", "curve"):
         known = range(len(table.header))
-    return all(at < len(cells) and fold(cells[at]) == fold(table.header[at]) for at in known)
+    return all(
+        at < len(cells) and normalise(cells[at]) == normalise(table.header[at]) for at in known
+    )
 
 
 def _lone_cell(cells: list[str]) -> str:
@@ -270,17 +249,22 @@ def _lone_cell(cells: list[str]) -> str:
 
 def _is_note(text: str) -> bool:
     """Words alone in a row. A lone symbol or date is a row with its numbers missing."""
-    is_words = bool(_SENTENCE.search(text)) or bool(re.search(r"X{3}|\.{3}\d", text))
+    is_words = bool(_SENTENCE.search(text)) or any(one.is_heading(text) for one in brokers())
     return is_words and not is_date(text)
 
 
+@cache
+def _summary_symbols() -> re.Pattern[str]:
+    return any_of(["GRAND TOTALS?", *(broker.summary_symbols for broker in brokers())], re.I)
+
+
 def _is_total(cells: list[str], joined: str, table: Table) -> bool:
-    """A label with the word in it and nothing else but numbers; `Total Return,SPY,5` is data."""
+    """A summary row, or "total" beside nothing but numbers. `Total Return,SPY,5` is data."""
+    for at in table.columns.get("symbol", ()):
+        if at < len(cells) and _summary_symbols().fullmatch(cells[at].strip()):
+            return True
     lowered = joined.lower()
     if "total" not in lowered and "summe" not in lowered and "gesamt" not in lowered:
         return False
-    symbols = [cells[at] for at in table.columns.get("symbol", []) if at < len(cells)]
-    if any(re.fullmatch(r"(?i)\s*(account|grand|positions) totals?\s*", cell) for cell in symbols):
-        return True
     words = [c.strip() for c in cells if c.strip().lower() not in MISSING and not is_number(c)]
     return len(words) == 1 and bool(_TOTAL.search(words[0]))

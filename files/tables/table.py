@@ -14,14 +14,14 @@ import numpy as np
 from ...core.arrays import Floats
 from ...schemas.errors import Unusable
 from ..hints import Hints
-from .columns import Layout
+from .columns import Contents
 from .dates import Moment, daily_orders, parse_moment, shown_orders
 from .numbers import EITHER_WAY, MISSING, decimal_marks, parse_number
 
 log = logging.getLogger(__name__)
 
 T = TypeVar("T")
-Column = str | int  # a field of `columns.FIELDS`, or a place in the row
+Column = str | int  # a field of columns.py, or a place in the row
 
 _PLAIN_NUMBERS = re.compile(r"[-+.\de\n]*", re.ASCII)
 _ANY_EITHER_WAY = re.compile(rf"(?m)^{EITHER_WAY.pattern}$")
@@ -35,13 +35,13 @@ class Table:
 
     path: Path
     name: str
-    layout: Layout
+    contents: Contents
     header: list[str]
     columns: dict[str, list[int]]
     delimiter: str
     hints: Hints
     preamble: list[list[str]]  # the rows above the header
-    tickers: list[str]  # yfinance's second header row, or empty
+    tickers: list[str]  # each column's symbol, where the header has a row of them
     rows: list[list[str]] = field(default_factory=list)  # each as long as the header
     lines: list[int] = field(default_factory=list)
     titles: list[str] = field(default_factory=list)  # for each row, its section's heading
@@ -80,6 +80,9 @@ class Table:
     def cells(self, column: Column) -> list[str]:
         index = self._index(column)
         return [""] * len(self) if index is None else list(map(str.strip, self._by_column[index]))
+
+    def capitals(self, column: Column) -> list[str]:
+        return [cell.upper() for cell in self.cells(column)]
 
     def convert(self, column: Column, read: Callable[[str], T]) -> list[T]:
         """`read` applied once to each distinct cell."""
@@ -202,7 +205,7 @@ class Table:
 
 
 def _joined(day: str, clock: str) -> str:
-    if re.fullmatch(r"\d{6}", clock):  # Stooq's 153000
+    if re.fullmatch(r"\d{6}", clock):  # 153000 is 15:30:00
         clock = f"{clock[:2]}:{clock[2:4]}:{clock[4:]}"
     return f"{day} {clock}".strip()
 

@@ -94,6 +94,7 @@ def test_stress_rows_may_stand_anywhere(tmp_path):
         ("SPX,A\n0,0\n0\n", "line 3 has 1 cells"),
         ("SPX,A\n0,\n", "line 2: '' under A"),
         ("SPX\n0\nnan\n", "line 3: 'nan' under SPX"),
+        ('SPX,stress\n0,"Crash\n0.1,Rally\n', ":2: a quote opens here"),
         ("SPX\n5%\n", "'5%' under SPX"),
         ("Date,Open,Close\n2020-01-02,3244.67,3257.85\n", "not a percentage"),
         ("SPX,SPX:6m:25\n0,0\n", "SPX:6m:25"),
@@ -102,7 +103,7 @@ def test_stress_rows_may_stand_anywhere(tmp_path):
 def test_unusable_csv(tmp_path, content, message):
     with pytest.raises(Unusable, match=message) as refusal:
         read(tmp_path, content)
-    assert "mine.csv" in str(refusal.value)
+    assert str(refusal.value).count("mine.csv") == 1
 
 
 def test_damage_is_noticed(tmp_path):

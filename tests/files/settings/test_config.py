@@ -121,5 +121,5 @@ def test_a_secret_is_never_printed(monkeypatch):
 def test_the_manuals_page_is_current_and_describes_every_setting():
     page = as_markdown()
     assert [line for line in page.splitlines() if line.endswith("|  |")] == []
-    stored = (Path(__file__).parents[2] / "docs" / "configuration.md").read_text(encoding="utf-8")
+    stored = (Path(__file__).parents[3] / "docs" / "configuration.md").read_text(encoding="utf-8")
     assert stored == page, "run: marginwatch config --markdown > docs/configuration.md"

@@ -1,0 +1,51 @@
+"""Every broker's and vendor's layout. layout.py says how to write one."""
+
+import re
+from collections.abc import Iterable
+from functools import cache
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .layout import BrokerLayout, Layout, VendorLayout
+
+# Where two layouts claim the same thing, the earlier wins.
+_LAYOUTS = (
+    "vendors.bloomberg:Bloomberg",
+    "vendors.cboe:Cboe",
+    "vendors.fred:Fred",
+    "vendors.polygon:Polygon",
+    "vendors.stooq:Stooq",
+    "vendors.yahoo:Yahoo",
+    "brokers.fixml:Fixml",
+    "brokers.ibkr:InteractiveBrokers",
+    "brokers.fidelity:Fidelity",
+    "brokers.schwab:Schwab",
+    "brokers.tastytrade:Tastytrade",
+    "brokers.thinkorswim:Thinkorswim",
+)
+
+
+@cache
+def layouts() -> tuple["Layout", ...]:
+    """Imported on first use, so that a layout may itself import the readers that consult it."""
+    return tuple(resolve_name(f"{__package__}.{name}")() for name in _LAYOUTS)
+
+
+@cache
+def brokers() -> tuple["BrokerLayout", ...]:
+    from .layout import BrokerLayout
+
+    return tuple(layout for layout in layouts() if isinstance(layout, BrokerLayout))
+
+
+@cache
+def vendors() -> tuple["VendorLayout", ...]:
+    from .layout import VendorLayout
+
+    return tuple(layout for layout in layouts() if isinstance(layout, VendorLayout))
+
+
+def any_of(patterns: Iterable[str], flags: int = 0) -> re.Pattern[str]:
+    """One pattern for all those that are not empty. With none, it matches nothing."""
+    return re.compile(f"(?:{'|'.join(filter(None, patterns)) or '(?!)'})", flags)

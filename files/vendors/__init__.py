@@ -1,0 +1,1 @@
+"""The layouts of market-data vendors, a file for each."""
