@@ -15,8 +15,8 @@ from ..files.scenario_sets import read_scenario_set
 from ..schemas.config import Config
 from ..schemas.errors import Unusable
 from ..schemas.fields import Message
-from .backtest_inputs import Period, read_backtest_books, run_backtest
-from .model_inputs import ModelInputs
+from .inputs.backtest import Period, read_backtest_books, run_backtest
+from .inputs.model import ModelInputs
 
 Configs = tuple[Config, Config]
 

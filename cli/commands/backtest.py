@@ -6,8 +6,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ..backtest_inputs import From, Restrike, To, parse_period, read_backtest_books, run_backtest
-from ..model_inputs import HISTORY_HELP, Implied, Rates, Seed, read_model_inputs
+from ..inputs.backtest import From, Restrike, To, parse_period, read_backtest_books, run_backtest
+from ..inputs.model import HISTORY_HELP, Implied, Rates, Seed, read_model_inputs
 from ..options import ConfigFile, Json, Map
 
 
@@ -52,7 +52,7 @@ def command(
 
     from ...core.validation.track import verdict
     from ..views.backtest import print_verdicts
-    from ..views.backtest_report import report
+    from ..views.report.page import report
 
     confidence = settings.margin.confidence
     verdicts = [verdict(track, confidence) for track in result.tracks]

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ..model_inputs import HISTORY_HELP, Implied, Rates, Seed, parse_date, read_model_inputs
+from ..inputs.model import HISTORY_HELP, Implied, Rates, Seed, parse_date, read_model_inputs
 from ..options import ConfigFile, Map
 
 
@@ -47,7 +47,7 @@ def command(
 
     scenarios = inputs.calibrate(settings, day, seed, earlier)
     write_scenario_set(scenarios, output)
-    logged = {f"{one.symbol}: {doubt}" for one in inputs.histories for doubt in one.warnings}
+    logged = {f"{one.symbol}: {warning}" for one in inputs.histories for warning in one.warnings}
     notes = [note for note in flags(scenarios) if note not in logged]
     if day and scenarios.as_of and (day - scenarios.as_of).days > settings.stale_days:
         notes.insert(0, f"the history ends on {scenarios.as_of}, well before --as-of {day}")

@@ -8,10 +8,10 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ...schemas.errors import Unusable
-from ..backtest_inputs import From, Restrike, To, parse_period
+from ..inputs.backtest import From, Restrike, To, parse_period
+from ..inputs.market import read_book_in_market
+from ..inputs.model import Implied, Rates, Seed, read_model_inputs
 from ..many_files import MANY_FILES
-from ..market_inputs import read_book_in_market
-from ..model_inputs import Implied, Rates, Seed, read_model_inputs
 from ..options import ConfigFile, Json, Map
 
 

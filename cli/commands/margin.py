@@ -7,8 +7,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from ..inputs.market import read_book_in_market
 from ..many_files import MANY_FILES
-from ..market_inputs import read_book_in_market
 from ..options import ConfigFile, Json, Map, Scenarios
 
 log = logging.getLogger(__name__)

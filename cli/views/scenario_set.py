@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.scenarios.borrowed import TRADING_DAYS
 from ...core.scenarios.columns import PIVOTS
-from ...core.scenarios.record import Factor, Fit
+from ...core.scenarios.metadata import Factor, Fit
 from ...core.scenarios.scenario_set import ScenarioSet
 from .plain_table import print_table
 

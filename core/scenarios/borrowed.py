@@ -44,16 +44,16 @@ def default_returns(
 
 
 def borrowed_pivots(
-    symbol: str, returns: Floats, lender: Floats, pivots: Floats, count: int, *, equity: bool
+    symbol: str, returns: Floats, source: Floats, pivots: Floats, count: int, *, equity: bool
 ) -> Floats:
-    """|ρ| × the lender's pivot moves + √(1 − ρ²) × its moves in another scenario.
+    """|ρ| × the source's pivot moves + √(1 − ρ²) × its moves in another scenario.
 
     ρ is the correlation of the two names' returns. For an equity the other scenario is the one
-    where the lender's return ranks as the name's residual does here, so its volatility rises as
-    its own price falls, as strongly as the lender's does. For anything else it is arbitrary.
-    No move exceeds the lender's largest, and stress rows take the lender's moves whole.
+    where the source's return ranks as the name's residual does here, so its volatility rises as
+    its own price falls, as strongly as the source's does. For anything else it is arbitrary.
+    No move exceeds the source's largest, and stress rows take the source's moves whole.
     """
-    own, theirs = returns[:count], lender[:count]
+    own, theirs = returns[:count], source[:count]
     sizes = _root_mean_square(own) * _root_mean_square(theirs)
     if sizes == 0:
         return pivots

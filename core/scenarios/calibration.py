@@ -9,7 +9,7 @@ from ..history import ChainDay, CurveHistory, History
 from .refit import Progress, refit
 from .rescale import rescale, why_refit
 from .scenario_set import ScenarioSet
-from .sources import Sources, gather
+from .sources import CalibrationData, gather
 from .universe import last_close
 
 
@@ -39,7 +39,7 @@ def calibrate(
 
 def advance(
     previous: ScenarioSet,
-    sources: Sources,
+    sources: CalibrationData,
     settings: ScenarioSettings,
     as_of: date,
     seed: int,
@@ -59,11 +59,11 @@ def advance(
     return refit(sources, settings, as_of, seed, progress)
 
 
-def _last_close_since(previous: ScenarioSet, sources: Sources, as_of: date | None) -> date:
-    leader = previous.symbols[0] if previous.symbols else ""
-    history = (sources if as_of is None else sources.until(as_of)).histories.get(leader)
+def _last_close_since(previous: ScenarioSet, sources: CalibrationData, as_of: date | None) -> date:
+    primary = previous.symbols[0] if previous.symbols else ""
+    history = (sources if as_of is None else sources.until(as_of)).histories.get(primary)
     if history is None or not len(history.dates):
         raise Unusable(
-            f"the previous set follows {leader or 'no name'}, whose closes are not given"
+            f"the previous set follows {primary or 'no name'}, whose closes are not given"
         )
     return history.dates[-1].item()

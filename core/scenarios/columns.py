@@ -14,8 +14,10 @@ PIVOTS = tuple(f"{tenor}:{delta}" for tenor in ("1m", "3m", "1y") for delta in (
 LONG_PIVOTS = tuple(
     f"{tenor}:{delta}" for tenor in ("3y", "5y", "10y") for delta in (10, 25, 50, 75, 90)
 )
-# The 1y pivot that stands in for each long pivot that a set lacks.
-STAND_INS = dict(zip(LONG_PIVOTS, ("1y:25", "1y:25", "1y:50", "1y:75", "1y:75") * 3, strict=True))
+# The 1y pivot that replaces each long pivot that a set lacks.
+SUBSTITUTE_PIVOTS = dict(
+    zip(LONG_PIVOTS, ("1y:25", "1y:25", "1y:50", "1y:75", "1y:75") * 3, strict=True)
+)
 CHANGE = "change"  # `CL:change` is in price units, where `CL` would be a log return
 CURVE = ("curve:level", "curve:slope", "curve:curvature")
 CURVE_DECAY = "curve:decay"

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...schemas.errors import Unusable
 from .columns import priced_symbol
-from .record import Record
+from .metadata import SetMetadata
 from .scenario_set import ScenarioSet
 
 MAGIC = b"\x89MWSET\r\n"
@@ -23,12 +23,12 @@ _PREFIX = struct.Struct("<8sII")
 _CHECKSUM_BYTES = 32
 
 
-class _Header(msgspec.Struct):
+class _FileHeader(msgspec.Struct):
     id: str
     rows: Annotated[int, msgspec.Meta(ge=1)]
     dtype: Literal["<f4", "<f8"]
     columns: Annotated[list[str], msgspec.Meta(min_length=1)]
-    record: Record
+    record: SetMetadata
 
 
 def scenario_set_to_bytes(scenarios: ScenarioSet) -> bytes:
@@ -36,7 +36,7 @@ def scenario_set_to_bytes(scenarios: ScenarioSet) -> bytes:
     dtype = "<f4" if all(values.itemsize == 4 for values in columns.values()) else "<f8"
     rows = scenarios.count + len(scenarios.stress_names)
     header = msgspec.json.encode(
-        _Header(scenarios.id, rows, dtype, list(columns), scenarios.record)
+        _FileHeader(scenarios.id, rows, dtype, list(columns), scenarios.record)
     )
     header += b" " * (-len(header) % 8)  # so that the columns are aligned when read in place
     parts = [_PREFIX.pack(MAGIC, VERSION, len(header)), header]
@@ -60,7 +60,7 @@ def scenario_set_from_bytes(data: bytes) -> ScenarioSet:
         raise Unusable("the scenario set is damaged or cut short: its checksum does not match")
     start = _PREFIX.size + header_bytes
     try:
-        header = msgspec.json.decode(body[_PREFIX.size : start], type=_Header)
+        header = msgspec.json.decode(body[_PREFIX.size : start], type=_FileHeader)
         table = np.frombuffer(body[start:], header.dtype).reshape(len(header.columns), header.rows)
     except (msgspec.DecodeError, ValueError) as error:
         raise Unusable(f"the scenario set's header does not fit its format: {error}") from None
@@ -68,7 +68,7 @@ def scenario_set_from_bytes(data: bytes) -> ScenarioSet:
     return ScenarioSet(dict(zip(header.columns, table, strict=True)), header.record, header.id)
 
 
-def _check(header: _Header, table: np.ndarray) -> None:
+def _check(header: _FileHeader, table: np.ndarray) -> None:
     """The checksum shows that the bytes are as written, not that their writer was sound."""
     record = header.record
     if not np.isfinite(table).all():

@@ -46,7 +46,7 @@ def is_equity(symbol: str, kind: FactorKind, settings: ScenarioSettings) -> bool
     return kind in ("stock", "index") or mapped_index(symbol, settings) in INDICES - {VIX}
 
 
-def stand_in(index: str, available: Collection[str]) -> str | None:
+def index_or_follower(index: str, available: Collection[str]) -> str | None:
     """The index itself, or else a fund or mini index that follows it."""
     followers = (name for name, followed in FOLLOWS.items() if followed == index)
     return next((name for name in (index, *followers) if name in available), None)
@@ -59,11 +59,13 @@ def proxy_of(
     if kind == "volatility":
         return None
     chosen = settings.proxies.get(symbol)
-    if chosen is not None and stand_in(chosen, fitted) is None:
+    if chosen is not None and index_or_follower(chosen, fitted) is None:
         raise Unusable(
             f"[scenarios.proxies] maps {symbol} to {chosen}, which has too little history or none"
         )
     wanted = [mapped_index(symbol, settings)]
     if is_equity(symbol, kind, settings):
         wanted.append(settings.default_proxy)
-    return next((found for index in wanted if index and (found := stand_in(index, fitted))), symbol)
+    return next(
+        (found for index in wanted if index and (found := index_or_follower(index, fitted))), symbol
+    )

@@ -14,23 +14,23 @@ from ...schemas.errors import Unusable
 from ..arrays import Floats, Singles
 from .borrowed import TRADING_DAYS, default_returns
 from .columns import CHANGE
-from .copula import Copula, arranged
 from .daily_moves import DailyMoves
-from .garch import devolatised, fit_moves, two_day_quantiles
+from .metadata import Factor, Fit, Proxy, Refit, SetMetadata
+from .models.copula import Copula, in_rank_order
+from .models.garch import devolatised, fit_moves, two_day_quantiles
+from .models.pivot_model import FittedPrice, PivotModel, within_limit
+from .models.scale_factors import proxy_at_refit, scale_factor
+from .models.stress import StressRows, beta_to
 from .names import proxy_of
-from .pivot_model import PivotModel, Underlying, within_limit
-from .record import Factor, Fit, Proxy, Record, Refit
-from .scale_factors import proxy_at_refit, scale_factor
 from .scenario_set import ScenarioSet
-from .sources import Sources
-from .stress import StressRows, beta_to
-from .universe import Name, can_be_market, names_of
+from .sources import CalibrationData
+from .universe import NameHistory, can_be_market, names_of
 
 Progress = Callable[[int, int], None]  # steps done, of how many
 
 
 def refit(
-    sources: Sources,
+    sources: CalibrationData,
     settings: ScenarioSettings,
     as_of: date,
     seed: int,
@@ -38,15 +38,15 @@ def refit(
 ) -> ScenarioSet:
     sources = sources.until(as_of)
     names = names_of(sources, settings)
-    builder = _Builder(sources, names, settings, as_of, seed)
-    fitted = [name for name in names if name.shortfall is None]
+    builder = _SetBuilder(sources, names, settings, as_of, seed)
+    fitted = [name for name in names if name.why_not_fitted is None]
     for done, name in enumerate(fitted, 1):
         builder.add_fitted(name)
         if progress:
             progress(done, len(fitted))
     builder.add_scale_factors()
     for name in names:
-        if name.shortfall is not None:
+        if name.why_not_fitted is not None:
             builder.add_default(name)
     builder.add_curve()
     return builder.scenario_set()
@@ -66,11 +66,11 @@ def fit_curve_factor(moves: DailyMoves, settings: ScenarioSettings, as_of: date)
     return fit_moves(window, settings)
 
 
-class _Builder:
+class _SetBuilder:
     def __init__(
         self,
-        sources: Sources,
-        names: list[Name],
+        sources: CalibrationData,
+        names: list[NameHistory],
         settings: ScenarioSettings,
         as_of: date,
         seed: int,
@@ -83,22 +83,22 @@ class _Builder:
         self._proxies: dict[str, Proxy] = {}
         self._curve_fits: dict[str, Fit] = {}
 
-        leader = names[0]
-        window = leader.moves.last(settings.days)
+        primary = names[0]
+        window = primary.moves.last(settings.days)
         self._copula = Copula(window.dates, settings.copula_degrees, settings.count, seed)
         fit = fit_moves(window.values, settings)
-        shocks = devolatised(fit, leader.moves)
+        shocks = devolatised(fit, primary.moves)
         vector = self._copula.vector(shocks)
-        self._leader = Underlying(leader.symbol, leader.equity, fit, shocks, vector)
-        self._market = leader if can_be_market(leader) else None
+        self._primary = FittedPrice(primary.symbol, primary.equity, fit, shocks, vector)
+        self._market = primary if can_be_market(primary) else None
 
-    def add_fitted(self, name: Name) -> None:
+    def add_fitted(self, name: NameHistory) -> None:
         window = name.moves.last(self._settings.days)
-        price = self._leader
+        price = self._primary
         if name.symbol != price.symbol:
             fit = fit_moves(window.values, self._settings)
             vector = self._vector(fit, window, self._assumed_correlation(name))
-            price = Underlying(name.symbol, name.equity, fit, devolatised(fit, name.moves), vector)
+            price = FittedPrice(name.symbol, name.equity, fit, devolatised(fit, name.moves), vector)
         beta = self._beta(window, self._settings.default_name.stress_beta if name.equity else 0.0)
         simulated = self._simulated(price.fit, price.vector)
         if name.kind == "volatility":
@@ -108,7 +108,7 @@ class _Builder:
             kind=name.kind, fit=price.fit, beta=beta, equity=name.equity
         )
         self._flag_if_stale(name.symbol, "its history", window.last_day)
-        self._flag_doubts(name.symbol, window.dates[0].item())
+        self._copy_warnings(name.symbol, window.dates[0].item())
         self._add_pivots(price)
 
     def add_scale_factors(self) -> None:
@@ -121,9 +121,9 @@ class _Builder:
                     self._proxies[proxy] = proxy_at_refit(name, fits[proxy], self._settings)
                 scale = scale_factor(fits[proxy], self._proxies[proxy])
                 factor = replace(factor, proxy=proxy, scale=scale)
-            self._factors[symbol] = self._with_lender(factor, proxy)
+            self._factors[symbol] = self._with_borrowed_pivots(factor, proxy)
 
-    def add_default(self, name: Name) -> None:
+    def add_default(self, name: NameHistory) -> None:
         """As for a name that the set lacks, but never calmer than its few days have been."""
         rule, count = self._settings.default_name, self._settings.count
         closes = self._sources.histories[name.symbol].closes
@@ -143,9 +143,9 @@ class _Builder:
             proxy=scaled_as.proxy,
             scale=scaled_as.scale,
             equity=name.equity,
-            warning=f"{name.shortfall}: it moves by the conservative default",
+            warning=f"{name.why_not_fitted}: it moves by the conservative default",
         )
-        self._factors[name.symbol] = self._with_lender(factor, None)
+        self._factors[name.symbol] = self._with_borrowed_pivots(factor, None)
 
     def add_curve(self) -> None:
         for factor, moves in self._sources.curve.items():
@@ -156,7 +156,7 @@ class _Builder:
 
     def scenario_set(self) -> ScenarioSet:
         digest = settings_digest(self._settings)
-        record = Record(
+        record = SetMetadata(
             as_of=self._as_of,
             refit=Refit(day=self._as_of, seed=self._seed, settings=digest, proxies=self._proxies),
             market=self._market and self._market.symbol,
@@ -170,7 +170,7 @@ class _Builder:
         )
         return ScenarioSet(self._columns, record)
 
-    def _add_pivots(self, price: Underlying) -> None:
+    def _add_pivots(self, price: FittedPrice) -> None:
         symbol, sources = price.symbol, self._sources
         model = PivotModel(price, self._copula, self._settings)
         pivots = model.from_chains(sources)
@@ -180,7 +180,7 @@ class _Builder:
         pivots = pivots or model.from_indices(sources)
         if pivots is None and symbol in sources.indices:
             self._flag(symbol, "its volatility index has too few days to use")
-        if pivots is None and price is self._leader:
+        if pivots is None and price is self._primary:
             pivots = model.assumed()
         if pivots is None:
             return
@@ -198,31 +198,36 @@ class _Builder:
         if pivots.last_day is not None:
             self._flag_if_stale(symbol, "its implied volatility history", pivots.last_day)
 
-    def _with_lender(self, factor: Factor, proxy: str | None) -> Factor:
+    def _with_borrowed_pivots(self, factor: Factor, proxy: str | None) -> Factor:
         """A name without pivots borrows its proxy's, or else the market's."""
         if factor.pivot_source is not None:
             return factor
         has_own = proxy is not None and self._factors[proxy].pivot_source is not None
-        return replace(factor, pivots_from=proxy if has_own else self._leader.symbol)
+        return replace(factor, pivots_from=proxy if has_own else self._primary.symbol)
 
-    def _assumed_correlation(self, name: Name) -> float:
+    def _assumed_correlation(self, name: NameHistory) -> float:
         if name.kind == "volatility":
             return self._settings.pivots.assumed_correlation
         return self._settings.default_name.correlation if name.equity else 0.0
 
     def _vector(self, fit: Fit, window: DailyMoves, assumed_correlation: float) -> Floats:
-        return self._copula.vector_beside(
-            devolatised(fit, window), self._leader.shocks, self._leader.vector, assumed_correlation
+        return self._copula.vector_correlated_with(
+            devolatised(fit, window),
+            self._primary.shocks,
+            self._primary.vector,
+            assumed_correlation,
         )
 
     def _simulated(self, fit: Fit, vector: Floats) -> Floats:
-        return arranged(two_day_quantiles(fit, self._settings.count), self._copula.draws(vector))
+        return in_rank_order(
+            two_day_quantiles(fit, self._settings.count), self._copula.draws(vector)
+        )
 
     def _beta(self, window: DailyMoves, assumed: float) -> float:
         beta = None if self._market is None else beta_to(self._market.moves, window)
         return assumed if beta is None else beta
 
-    def _add_price(self, name: Name, simulated: Floats, beta: float) -> None:
+    def _add_price(self, name: NameHistory, simulated: Floats, beta: float) -> None:
         closes = self._sources.histories[name.symbol].closes
         stressed = self._stress.price(name, beta, float(closes[-1]) if name.absolute else 1.0)
         self._store(
@@ -232,12 +237,12 @@ class _Builder:
     def _store(self, column: str, simulated: Floats, stressed: Floats) -> None:
         self._columns[column] = np.concatenate([simulated, stressed]).astype(np.float32)
 
-    def _flag_doubts(self, symbol: str, first_day: date) -> None:
-        """The reader's doubts, such as an unadjusted split, but not those about other years."""
-        for doubt in self._sources.histories[symbol].warnings:
-            day = re.search(r"\d{4}-\d\d-\d\d", doubt)
+    def _copy_warnings(self, symbol: str, first_day: date) -> None:
+        """Keep the file reader's warnings, such as of a split, if they concern the fitted days."""
+        for warning in self._sources.histories[symbol].warnings:
+            day = re.search(r"\d{4}-\d\d-\d\d", warning)
             if day is None or str(first_day) <= day[0] <= str(self._as_of):
-                self._flag(symbol, doubt)
+                self._flag(symbol, warning)
 
     def _flag_if_stale(self, symbol: str, what: str, last_day: date) -> None:
         if (self._as_of - last_day).days > self._settings.stale_days:

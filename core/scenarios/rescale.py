@@ -8,18 +8,22 @@ from msgspec.structs import replace
 from ...schemas.config.scenarios import ScenarioSettings
 from ...schemas.errors import Unusable
 from ..calendar import add_business_days
-from .copula import arranged
 from .daily_moves import DailyMoves, price_moves
-from .garch import two_day_quantiles
-from .record import Proxy, Refit
+from .metadata import Proxy, Refit
+from .models.copula import in_rank_order
+from .models.garch import two_day_quantiles
+from .models.scale_factors import proxy_today, scale_factor
 from .refit import fit_curve_factor, settings_digest
-from .scale_factors import proxy_today, scale_factor
 from .scenario_set import ScenarioSet
-from .sources import Sources
+from .sources import CalibrationData
 
 
 def why_refit(
-    previous: ScenarioSet, sources: Sources, settings: ScenarioSettings, as_of: date, seed: int
+    previous: ScenarioSet,
+    sources: CalibrationData,
+    settings: ScenarioSettings,
+    as_of: date,
+    seed: int,
 ) -> str | None:
     """Why `previous` cannot simply be rescaled to `as_of`, or None if it can."""
     refit = _refit_of(previous)
@@ -40,7 +44,7 @@ def why_refit(
 
 
 def rescale(
-    previous: ScenarioSet, sources: Sources, settings: ScenarioSettings, as_of: date
+    previous: ScenarioSet, sources: CalibrationData, settings: ScenarioSettings, as_of: date
 ) -> ScenarioSet:
     """Always starts from the refit, so skipping a day or repeating one changes nothing."""
     sources, record = sources.until(as_of), previous.record
@@ -67,7 +71,7 @@ def rescale(
         column = columns[factor].astype(np.float64)
         # The new distribution takes the old order of scenarios, which is the copula's.
         simulated = column[: previous.count]
-        simulated[:] = arranged(two_day_quantiles(fit, previous.count), simulated)
+        simulated[:] = in_rank_order(two_day_quantiles(fit, previous.count), simulated)
         columns[factor] = column.astype(np.float32)
         fits = record.curve_fits | {factor: fit}
         record = replace(record, curve_fits=fits, curve_day=moves.last_day)
@@ -75,7 +79,7 @@ def rescale(
 
 
 def _moves_since(
-    symbol: str, at_refit: Proxy, previous: ScenarioSet, sources: Sources
+    symbol: str, at_refit: Proxy, previous: ScenarioSet, sources: CalibrationData
 ) -> DailyMoves:
     history = sources.histories.get(symbol)
     if history is None or np.datetime64(at_refit.last_day, "D") not in history.dates:

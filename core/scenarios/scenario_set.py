@@ -22,12 +22,12 @@ from .columns import (
     CURVE_DECAY,
     LONG_PIVOTS,
     PIVOTS,
-    STAND_INS,
+    SUBSTITUTE_PIVOTS,
     checked_columns,
     priced_symbol,
 )
-from .nelson_siegel import loadings
-from .record import Factor, Record
+from .metadata import Factor, SetMetadata
+from .models.nelson_siegel import loadings
 
 __all__ = ["LONG_PIVOTS", "PIVOTS", "ScenarioSet", "market_factor"]
 
@@ -47,7 +47,10 @@ class ScenarioSet:
     on its last axis, and then one for each of `stress_names`."""
 
     def __init__(
-        self, columns: Mapping[str, Floats | Singles], record: Record, stored_id: str | None = None
+        self,
+        columns: Mapping[str, Floats | Singles],
+        record: SetMetadata,
+        stored_id: str | None = None,
     ) -> None:
         """Takes over `columns` unchecked; `from_columns` is the way in for a user's numbers."""
         for values in columns.values():
@@ -71,7 +74,7 @@ class ScenarioSet:
             raise Unusable("a scenario set needs at least one scenario that is not a stress")
         if len(set(stress_names)) < len(stress_names):
             raise Unusable("two stress scenarios have the same name")
-        record = Record(
+        record = SetMetadata(
             stress_names=tuple(stress_names), default_name=default_name or DefaultNameSettings()
         )
         if CURVE_DECAY in checked:
@@ -104,7 +107,7 @@ class ScenarioSet:
 
     @cached_property
     def id(self) -> str:
-        """A hash of the content. A file keeps its own, whatever later releases add to Record."""
+        """A hash of the content. A file keeps its own, whatever metadata later releases add."""
         if self._stored_id is not None:
             return self._stored_id
         digest = sha256(msgspec.json.encode(self._record))
@@ -114,7 +117,7 @@ class ScenarioSet:
         return digest.hexdigest()[:12]
 
     @property
-    def record(self) -> Record:
+    def record(self) -> SetMetadata:
         return self._record
 
     @property
@@ -162,8 +165,8 @@ class ScenarioSet:
         """Log changes in volatility, in the order of PIVOTS, then of LONG_PIVOTS if it has any."""
         factor = self._factor(symbol)
         if factor.pivots_from is not None:
-            lender = factor.pivots_from
-            return self._borrow(symbol, self.returns(symbol), lender, equity=factor.equity)
+            source = factor.pivots_from
+            return self._borrow(symbol, self.returns(symbol), source, equity=factor.equity)
         own = {
             pivot: self._columns[name]
             for pivot in PIVOTS + LONG_PIVOTS
@@ -174,7 +177,9 @@ class ScenarioSet:
         still = np.zeros(self._rows)
         rows = [own.get(pivot, still) for pivot in PIVOTS]
         if not own.keys().isdisjoint(LONG_PIVOTS):
-            rows += [own.get(pivot, own.get(STAND_INS[pivot], still)) for pivot in LONG_PIVOTS]
+            rows += [
+                own.get(pivot, own.get(SUBSTITUTE_PIVOTS[pivot], still)) for pivot in LONG_PIVOTS
+            ]
         return np.array(rows, dtype=np.float64)
 
     def default_moves(self, symbol: str) -> tuple[Floats, Floats | None]:
@@ -196,10 +201,10 @@ class ScenarioSet:
     def _factor(self, symbol: str) -> Factor:
         return self._record.factors.get(symbol, _UNDESCRIBED)
 
-    def _borrow(self, symbol: str, returns: Floats, lender: str, *, equity: bool) -> Floats | None:
-        pivots = self.pivot_moves(lender)
+    def _borrow(self, symbol: str, returns: Floats, source: str, *, equity: bool) -> Floats | None:
+        pivots = self.pivot_moves(source)
         if pivots is None:
             return None
         return borrowed_pivots(
-            symbol, returns, self.returns(lender), pivots, self.count, equity=equity
+            symbol, returns, self.returns(source), pivots, self.count, equity=equity
         )

@@ -10,9 +10,9 @@ from ...schemas.config.scenarios import ScenarioSettings
 from ...schemas.errors import Unusable
 from ..history import ChainDay, CurveHistory, History
 from ..products.known_symbols import VOLATILITY_INDICES
-from .chain_pivots import PivotHistory, pivot_history
 from .daily_moves import DailyMoves, history_until
-from .names import index_days, stand_in
+from .models.chain_pivots import PivotHistory, pivot_history
+from .names import index_days, index_or_follower
 from .treasury import factor_moves
 
 _LONGEST_USUAL_GAP = np.timedelta64(4, "D")
@@ -20,15 +20,15 @@ _HIGHEST_INDEX = 1000  # percent; more is surely a price
 
 
 @dataclass(frozen=True)
-class Sources:
+class CalibrationData:
     histories: dict[str, History]
     indices: dict[str, dict[int, History]]  # by underlying, then by tenor in days
     chains: dict[str, PivotHistory]
     curve: dict[str, DailyMoves]
 
-    def until(self, day: date) -> "Sources":
+    def until(self, day: date) -> "CalibrationData":
         """What was known at that day's close. Every fit goes through here, so none sees ahead."""
-        return Sources(
+        return CalibrationData(
             {symbol: history_until(history, day) for symbol, history in self.histories.items()},
             {
                 symbol: {days: history_until(index, day) for days, index in tenors.items()}
@@ -39,6 +39,9 @@ class Sources:
         )
 
 
+Sources = CalibrationData  # the name under which core/validation imports it
+
+
 def gather(
     histories: Sequence[History],
     settings: ScenarioSettings,
@@ -46,7 +49,7 @@ def gather(
     implied: Mapping[str, Sequence[History]] | None = None,
     chains: Mapping[str, Sequence[ChainDay]] | None = None,
     curve: CurveHistory | None = None,
-) -> Sources:
+) -> CalibrationData:
     """`implied` and `chains` are keyed by underlying; an index's symbol gives its tenor."""
     prices: dict[str, History] = {}
     for history in histories:
@@ -56,10 +59,10 @@ def gather(
     if not prices:
         raise Unusable("there is no price history to calibrate on")
     indices = _volatility_indices(implied or {}, prices)
-    vix = indices.get(stand_in("SPX", prices) or "", {}).get(30)
+    vix = indices.get(index_or_follower("SPX", prices) or "", {}).get(30)
     if vix is not None:  # VIX futures and options move by it
         prices.setdefault("VIX", History("VIX", vix.dates, vix.closes))
-    return Sources(
+    return CalibrationData(
         prices,
         indices,
         {_underlying(name, prices): pivot_history(days) for name, days in (chains or {}).items()},
@@ -89,13 +92,13 @@ def _volatility_indices(
                 )
             tenors[days] = _checked(index)
     for symbol, (index, days) in VOLATILITY_INDICES.items():  # given among the price histories
-        if symbol in prices and (underlying := stand_in(index, prices)):
+        if symbol in prices and (underlying := index_or_follower(index, prices)):
             indices.setdefault(underlying, {}).setdefault(days, prices[symbol])
     return indices
 
 
 def _underlying(name: str, prices: Mapping[str, History]) -> str:
-    found = stand_in(name, prices)
+    found = index_or_follower(name, prices)
     if found is None:
         raise Unusable(f"there is implied volatility for {name}, but no history of its price")
     return found

@@ -9,7 +9,7 @@ from ..arrays import Floats
 from ..history import CurveHistory
 from .columns import CURVE
 from .daily_moves import DailyMoves
-from .nelson_siegel import loadings
+from .models.nelson_siegel import loadings
 
 _LONGEST_GAP = np.timedelta64(10, "D")  # a longer one is missing data, not a day's move
 

@@ -1,4 +1,4 @@
-"""Sorting the names of a calibration: which can be fitted, and which leads the others."""
+"""Sorting the names of a calibration: which can be fitted, and which is the primary one."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -11,20 +11,22 @@ from ..history import History
 from .daily_moves import DailyMoves, price_moves
 from .names import is_equity, kind_of
 from .scenario_set import market_factor
-from .sources import Sources
+from .sources import CalibrationData
 
 
 @dataclass(frozen=True)
-class Name:
+class NameHistory:
+    """One stock, index, future or currency, with its daily moves."""
+
     symbol: str
     kind: FactorKind
     equity: bool
     absolute: bool  # its moves are in price units
     moves: DailyMoves  # its whole history
-    shortfall: str | None  # why it cannot be fitted
+    why_not_fitted: str | None  # None if it can be
 
 
-def name_of(history: History, settings: ScenarioSettings) -> Name:
+def name_of(history: History, settings: ScenarioSettings) -> NameHistory:
     symbol, kind = history.symbol, kind_of(history.symbol, settings)
     window = history.closes[-settings.days - 1 :]
     absolute = bool((window <= 0).any())
@@ -38,36 +40,39 @@ def name_of(history: History, settings: ScenarioSettings) -> Name:
         kind = "future"  # a zero is more likely a hole in the data, but only a future goes below
     moves = price_moves(history, absolute=absolute)
     changes = np.count_nonzero(moves.last(settings.days).values)
-    shortfall = None
+    why_not_fitted = None
     if len(moves) < settings.least_days:
-        shortfall = f"{len(moves)} days of history, of the {settings.least_days} needed"
+        why_not_fitted = f"{len(moves)} days of history, of the {settings.least_days} needed"
     elif changes < settings.least_days / 2:
-        shortfall = f"its price changed on only {changes} days"
-    return Name(symbol, kind, is_equity(symbol, kind, settings), absolute, moves, shortfall)
+        why_not_fitted = f"its price changed on only {changes} days"
+    return NameHistory(
+        symbol, kind, is_equity(symbol, kind, settings), absolute, moves, why_not_fitted
+    )
 
 
-def names_of(sources: Sources, settings: ScenarioSettings) -> list[Name]:
-    """The leader, whose days are the calendar, and then the rest by symbol.
+def names_of(sources: CalibrationData, settings: ScenarioSettings) -> list[NameHistory]:
+    """The primary name, and then the rest by symbol.
 
-    The leader is the market factor, unless no name can be one.
+    The primary name's trading days are the calibration's calendar, and every other name's
+    correlation is measured against it. It is the market factor, unless no name can be one.
     """
     names = {symbol: name_of(history, settings) for symbol, history in sources.histories.items()}
-    fitted = [name for name in names.values() if name.shortfall is None]
+    fitted = [name for name in names.values() if name.why_not_fitted is None]
     if not fitted:
         name = next(iter(names.values()))
-        raise Unusable(f"no name can be calibrated: {name.symbol} has {name.shortfall}")
+        raise Unusable(f"no name can be calibrated: {name.symbol} has {name.why_not_fitted}")
     candidates = [name for name in fitted if can_be_market(name)]
     equities_first = sorted(candidates, key=lambda name: not name.equity)
-    leader = market_factor([name.symbol for name in equities_first]) or fitted[0].symbol
-    return sorted(names.values(), key=lambda name: (name.symbol != leader, name.symbol))
+    primary = market_factor([name.symbol for name in equities_first]) or fitted[0].symbol
+    return sorted(names.values(), key=lambda name: (name.symbol != primary, name.symbol))
 
 
-def can_be_market(name: Name) -> bool:
+def can_be_market(name: NameHistory) -> bool:
     return not name.absolute and name.kind != "volatility"
 
 
-def last_close(sources: Sources, settings: ScenarioSettings, as_of: date | None) -> date:
-    """The leader's last close up to `as_of`: the date that a set will bear."""
+def last_close(sources: CalibrationData, settings: ScenarioSettings, as_of: date | None) -> date:
+    """The primary name's last close up to `as_of`: the date that a set will bear."""
     if as_of is not None:
         sources = sources.until(as_of)
         if not any(len(history.dates) for history in sources.histories.values()):

@@ -1,17 +1,18 @@
 """The settings written out with their descriptions: as TOML, and as the manual's page."""
 
-import re
 import textwrap
 from collections.abc import Iterator
 from typing import Any
 
 import msgspec
-import orjson
+import tomlkit
 from msgspec import inspect
+from tomlkit.items import Array, Item, Table
 
 from ...schemas.config import Config
 from .loading import ROOT, bare
 
+_WIDTH = 100
 _BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
 _INTRODUCTION = """\
 # Configuration
@@ -36,20 +37,13 @@ variable, write a list as `a,b` or as in TOML, and a table as `{a = 1}`.
 
 def as_toml(config: Config) -> str:
     """A file that `load_config` reads back to the same settings, but for the secrets."""
-    lines = []
-    for name, section, values in _sections(ROOT, msgspec.to_builtins(config), ""):
-        lines += [*_comment(_summary(section)), f"[{name}]", ""]
-        for field in _settings(section):
-            key, value = field.encode_name, values.get(field.encode_name)
-            lines += _comment(_description(field))
-            if _is_secret(field):
-                lines.append(f"# {key} is secret, and {'set' if value else 'not set'}")
-            elif value is None:
-                lines.append(f"# {key} is not set")
-            else:
-                lines += _assignment(key, value, field.type)
-            lines.append("")
-    return "\n".join(lines)
+    sections = _sections(ROOT, msgspec.to_builtins(config), "")
+    return "\n".join(tomlkit.dumps(_section_document(*section)) for section in sections)
+
+
+def toml_number(value: float) -> Item:
+    """A large one has its thousands marked, as in 500_000."""
+    return tomlkit.value(f"{value:_}") if abs(value) >= 1e5 else tomlkit.item(value)
 
 
 def as_markdown() -> str:
@@ -119,19 +113,45 @@ def _summary(section: inspect.StructType) -> str:
     return " ".join((section.cls.__doc__ or "").split())
 
 
-def _comment(text: str) -> list[str]:
-    return textwrap.wrap(text, 100, initial_indent="# ", subsequent_indent="# ")
+def _section_document(
+    name: str, section: inspect.StructType, values: dict[str, Any]
+) -> tomlkit.TOMLDocument:
+    """A document for each table, so that its summary can stand above its header."""
+    table = tomlkit.table(is_super_table=False)
+    for field in _settings(section):
+        key, value = field.encode_name, values.get(field.encode_name)
+        table.add(tomlkit.nl())
+        _add_comment(table, _description(field))
+        if _is_secret(field):
+            _add_comment(table, f"{key} is secret, and {'set' if value else 'not set'}")
+        elif value is None:
+            _add_comment(table, f"{key} is not set")
+        else:
+            _add_setting(table, key, value, field.type)
+    outermost, *inner = name.split(".")
+    for key in reversed(inner):
+        table = tomlkit.table(is_super_table=True).add(key, table)
+    document = tomlkit.document()
+    _add_comment(document, _summary(section))
+    document.add(outermost, table)
+    table.trivia.indent = ""  # tomlkit would put an empty line after the summary
+    return document
 
 
-def _assignment(key: str, value: Any, kind: inspect.Type) -> list[str]:
-    """One line, or a line for each entry where one would be too long."""
-    line = f"{key} = {_toml(value, kind)}"
-    if len(line) > 100 and isinstance(value, dict):
-        entry = _inner(kind, "")
-        return [f"{key}.{_key(name)} = {_toml(item, entry)}" for name, item in value.items()]
-    if len(line) > 100 and isinstance(value, list | tuple):
-        return [f"{key} = [", *(f"    {_toml(item, _inner(kind, ''))}," for item in value), "]"]
-    return [line]
+def _add_comment(container: Table | tomlkit.TOMLDocument, text: str) -> None:
+    for line in textwrap.wrap(text, _WIDTH - len("# ")):
+        container.add(tomlkit.comment(line))
+
+
+def _add_setting(table: Table, key: str, value: Any, kind: inspect.Type) -> None:
+    """On one line, or with a line for each entry where one would be too long."""
+    item = _toml_item(value, kind)
+    is_long = len(f"{key} = {item.as_string()}") > _WIDTH
+    if is_long and isinstance(value, dict):
+        for name, entry in value.items():
+            table.add(tomlkit.key([key, name]), _toml_item(entry, _inner(kind, name)))
+    else:
+        table.add(key, item.multiline(is_long) if isinstance(item, Array) else item)
 
 
 def _inner(kind: inspect.Type, key: str) -> inspect.Type:
@@ -141,34 +161,29 @@ def _inner(kind: inspect.Type, key: str) -> inspect.Type:
     return getattr(kind, "item_type", None) or getattr(kind, "value_type", inspect.AnyType())
 
 
-def _toml(value: Any, kind: inspect.Type) -> str:
+def _toml_item(value: Any, kind: inspect.Type) -> Item:
     """A value on one line, without the secrets of any section inside it."""
     if isinstance(value, dict):
         section = bare(kind)
         fields = section.fields if isinstance(section, inspect.StructType) else ()
         secrets = {field.encode_name for field in fields if _is_secret(field)}
-        pairs = (
-            f"{_key(key)} = {_toml(item, _inner(kind, key))}"
-            for key, item in value.items()
-            if item is not None and key not in secrets
-        )
-        return "{" + ", ".join(pairs) + "}"
+        table = tomlkit.inline_table()
+        for key, entry in value.items():
+            if entry is not None and key not in secrets:
+                table[key] = _toml_item(entry, _inner(kind, key))
+        return table
     if isinstance(value, list | tuple):
-        return "[" + ", ".join(_toml(item, _inner(kind, "")) for item in value) + "]"
-    if isinstance(value, str | bool):
-        return orjson.dumps(value).decode()
-    return f"{value:_}" if abs(value) >= 1e5 else repr(value)
-
-
-def _key(key: object) -> str:
-    return str(key) if re.fullmatch(r"[\w-]+", str(key), re.ASCII) else _toml(str(key), ROOT)
+        array = tomlkit.array()
+        array.extend(_toml_item(entry, _inner(kind, "")) for entry in value)
+        return array
+    return tomlkit.item(value) if isinstance(value, str | bool) else toml_number(value)
 
 
 def _markdown_table(section: inspect.StructType, values: dict[str, Any]) -> list[str]:
     rows = []
     for field in _settings(section):
         value = values.get(field.encode_name)
-        default = "not set" if value is None else f"`{_toml(value, field.type)}`"
+        default = "not set" if value is None else f"`{_toml_item(value, field.type).as_string()}`"
         if field.required:
             default = "required"
         elif len(default) > 70:

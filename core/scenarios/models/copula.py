@@ -11,10 +11,10 @@ import numpy as np
 from scipy.special import stdtrit
 from scipy.stats import rankdata
 
-from ..arrays import Floats
-from ..history import Dates
-from .borrowed import name_seed
-from .daily_moves import DailyMoves
+from ...arrays import Floats
+from ...history import Dates
+from ..borrowed import name_seed
+from ..daily_moves import DailyMoves
 
 LEAST_SHARED_DAYS = 20  # to measure a correlation or a beta
 
@@ -30,7 +30,7 @@ class Copula:
         """The vector of the factor whose days are the calendar."""
         return self._scores(shocks.last(len(self._calendar)).values)
 
-    def vector_beside(
+    def vector_correlated_with(
         self,
         shocks: DailyMoves,
         anchor_shocks: DailyMoves,
@@ -39,9 +39,11 @@ class Copula:
     ) -> Floats:
         """The vector of a factor that may lack some of the calendar's days, or all of them.
 
-        It keeps the correlation with the anchor that it showed on the days they share. A day that
-        it lacks reuses the unexplained part of one of its other days, so that factors with the
-        same gaps also keep their correlation with each other.
+        The anchor is a factor that already has a vector. The new one keeps the correlation with it
+        that it showed on the days they share.
+
+        A day that it lacks reuses the unexplained part of one of its other days, so that factors
+        with the same gaps also keep their correlation with each other.
         """
         shared = np.isin(shocks.dates, anchor_shocks.dates)
         if shared.sum() >= LEAST_SHARED_DAYS:
@@ -71,7 +73,7 @@ class Copula:
         return _unit(stdtrit(self._degrees, rankdata(shocks) / (len(shocks) + 1)))
 
 
-def arranged(quantiles: Floats, draws: Floats) -> Floats:
+def in_rank_order(quantiles: Floats, draws: Floats) -> Floats:
     """The ascending `quantiles`, put in the order of `draws`."""
     column = np.empty_like(quantiles)
     column[np.argsort(draws, kind="stable")] = quantiles

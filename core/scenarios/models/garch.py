@@ -8,10 +8,10 @@ import numpy as np
 from arch.univariate import GARCH, SkewStudent, ZeroMean
 from scipy.signal import lfilter
 
-from ...schemas.config.scenarios import ScenarioSettings
-from ..arrays import Floats
-from .daily_moves import DailyMoves
-from .record import Fit
+from ....schemas.config.scenarios import ScenarioSettings
+from ...arrays import Floats
+from ..daily_moves import DailyMoves
+from ..metadata import Fit
 
 _MOST_DEGREES = 300.0
 _MOST_SKEW = 0.9  # at 1 one tail vanishes
@@ -36,7 +36,7 @@ def fit_moves(moves: Floats, settings: ScenarioSettings) -> Fit:
     found = None
     if len(moves) >= rule.least_days:
         found = _estimate(moves / np.sqrt(sample_variance), rule.least_degrees)
-    omega, alpha, gamma, beta, degrees, skew = found or _stand_ins(settings)
+    omega, alpha, gamma, beta, degrees, skew = found or _default_parameters(settings)
     omega *= sample_variance
     forecast = float(_recursion(omega, alpha, gamma, beta, moves, sample_variance)[-1])
     return Fit(
@@ -55,8 +55,8 @@ def fit_moves(moves: Floats, settings: ScenarioSettings) -> Fit:
 
 
 def assumed_fit(volatility: float, skew: float, settings: ScenarioSettings) -> Fit:
-    """A model for a factor that has no history: the stand-in parameters at this volatility."""
-    omega, alpha, gamma, beta, degrees, _ = _stand_ins(settings)
+    """A model for a factor that has no history: the default parameters at this volatility."""
+    omega, alpha, gamma, beta, degrees, _ = _default_parameters(settings)
     variance = volatility**2
     return Fit(
         omega=omega * variance,
@@ -104,7 +104,7 @@ def _pairings(count: int) -> Any:
     return np.argsort(np.argsort((golden + shifts) % 1, axis=1), axis=1)
 
 
-def _stand_ins(settings: ScenarioSettings) -> list[float]:
+def _default_parameters(settings: ScenarioSettings) -> list[float]:
     rule = settings.garch
     beta = rule.persistence - rule.reaction
     return [1 - rule.persistence, rule.reaction, 0.0, beta, rule.least_degrees, 0.0]

@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from ..schemas.errors import Unusable
+from ...schemas.errors import Unusable
 
 if TYPE_CHECKING:
-    from ..core.history import ChainDay, CurveHistory, History
-    from ..core.scenarios.scenario_set import ScenarioSet
-    from ..core.scenarios.sources import Sources
-    from ..files.hints import Hints
-    from ..schemas.config.scenarios import ScenarioSettings
+    from ...core.history import ChainDay, CurveHistory, History
+    from ...core.scenarios.scenario_set import ScenarioSet
+    from ...core.scenarios.sources import CalibrationData
+    from ...files.hints import Hints
+    from ...schemas.config.scenarios import ScenarioSettings
 
 HISTORY_HELP = "Daily closes. A wide file names its symbols in its header."
 Implied = Annotated[
@@ -51,8 +51,8 @@ class ModelInputs:
     chains: dict[str, list["ChainDay"]]
     curve: "CurveHistory | None"
 
-    def sources(self, settings: "ScenarioSettings") -> "Sources":
-        from ..core.scenarios.sources import gather
+    def sources(self, settings: "ScenarioSettings") -> "CalibrationData":
+        from ...core.scenarios.sources import gather
 
         return gather(
             self.histories, settings, implied=self.implied, chains=self.chains, curve=self.curve
@@ -65,8 +65,8 @@ class ModelInputs:
         seed: int,
         previous: "ScenarioSet | None" = None,
     ) -> "ScenarioSet":
-        from ..core.scenarios.calibration import calibrate
-        from .views.progress_bar import progress_bar
+        from ...core.scenarios.calibration import calibrate
+        from ..views.progress_bar import progress_bar
 
         with progress_bar("Fitting") as progress:
             return calibrate(
@@ -88,12 +88,12 @@ def read_model_inputs(
     rates: Sequence[Path] | None,
     hints: "Hints",
 ) -> ModelInputs:
-    from ..core.scenarios.treasury import joined
-    from ..files.market.chains import is_chain, read_chain_days
-    from ..files.market.history import read_histories
-    from ..files.market.rates import read_curve_history
-    from ..files.spellings import split_argument
-    from .views.progress_bar import progress_bar
+    from ...core.scenarios.treasury import joined
+    from ...files.market.chains import is_chain, read_chain_days
+    from ...files.market.history import read_histories
+    from ...files.market.rates import read_curve_history
+    from ...files.spellings import split_argument
+    from ..views.progress_bar import progress_bar
 
     prices, indices, chains = [], defaultdict(list), defaultdict(list)
     with progress_bar("Reading") as progress:
@@ -119,8 +119,8 @@ def read_model_inputs(
 
 
 def parse_date(option: str, text: str | None) -> date | None:
-    from ..core.calendar import NEW_YORK
-    from ..files.tables.dates import parse_as_of
+    from ...core.calendar import NEW_YORK
+    from ...files.tables.dates import parse_as_of
 
     if text is None:
         return None
@@ -136,8 +136,8 @@ def _volatility_indices(
     label: str | None, path: Path, hints: "Hints"
 ) -> list[tuple[str, "History"]]:
     """Each index in the file with its underlying. The index's name will give its tenor."""
-    from ..core.products.known_symbols import VOLATILITY_INDICES
-    from ..files.market.history import read_histories
+    from ...core.products.known_symbols import VOLATILITY_INDICES
+    from ...files.market.history import read_histories
 
     if label in VOLATILITY_INDICES:
         return [(VOLATILITY_INDICES[label][0], read_histories(f"{label}={path}", hints)[0])]

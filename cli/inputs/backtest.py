@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from ..schemas.errors import Unusable
-from .model_inputs import ModelInputs, parse_date
+from ...schemas.errors import Unusable
+from .model import ModelInputs, parse_date
 
 if TYPE_CHECKING:
-    from ..core.validation.backtest import Backtest
-    from ..core.validation.books import Books
-    from ..files.hints import Hints
-    from ..schemas.config import Config
+    from ...core.validation.backtest import Backtest
+    from ...core.validation.books import Books
+    from ...files.hints import Hints
+    from ...schemas.config import Config
 
 From = Annotated[
     str | None,
@@ -55,9 +55,9 @@ def parse_period(
 def read_backtest_books(
     positions: Path | None, inputs: ModelInputs, period: Period, config: "Config", hints: "Hints"
 ) -> "Books":
-    from ..core.validation.books import HeldBooks, UnitBooks
-    from ..core.validation.past_market import close_of
-    from ..files.books.positions import read_books
+    from ...core.validation.books import HeldBooks, UnitBooks
+    from ...core.validation.past_market import close_of
+    from ...files.books.positions import read_books
 
     if positions is None:
         return UnitBooks(inputs.histories, config.scenarios)
@@ -69,8 +69,8 @@ def read_backtest_books(
 def run_backtest(
     what: str, inputs: ModelInputs, books: "Books", period: Period, config: "Config", seed: int
 ) -> "Backtest":
-    from ..core.validation.backtest import backtest
-    from .views.progress_bar import progress_bar
+    from ...core.validation.backtest import backtest
+    from ..views.progress_bar import progress_bar
 
     with progress_bar(what) as progress:
         return backtest(

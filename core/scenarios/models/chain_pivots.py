@@ -7,15 +7,15 @@ from datetime import date
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from ..arrays import Floats
-from ..calendar import is_business_day
-from ..history import ChainDay, Dates
-from .columns import LONG_PIVOTS, PIVOTS, TENOR_DAYS
-from .daily_moves import DailyMoves, count_until
+from ...arrays import Floats
+from ...calendar import is_business_day
+from ...history import ChainDay, Dates
+from ..columns import LONG_PIVOTS, PIVOTS, TENOR_DAYS
+from ..daily_moves import DailyMoves, count_until
 
 _DELTAS = np.array([10, 25, 50, 75, 90])
 _SHORTEST_EXPIRY = 7  # days; nearer quotes say more about the hour than about the month
-_TENOR_REACH = 1.5  # an expiry speaks for tenors within this factor of its own
+_TENOR_REACH = 1.5  # an expiry is used for tenors within this factor of its own
 _DELTA_REACH = 0.25  # and a strike for deltas this near, in d1
 _PARITY_STRIKES = 20
 _LONG_COVERAGE = 0.9  # a long pivot is kept if it was quoted on this share of days

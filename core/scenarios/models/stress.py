@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from ...schemas.config.scenarios import ScenarioSettings
-from ...schemas.errors import Unusable
-from ..arrays import Floats
-from .columns import CURVE, TENOR_DAYS
+from ....schemas.config.scenarios import ScenarioSettings
+from ....schemas.errors import Unusable
+from ...arrays import Floats
+from ..columns import CURVE, TENOR_DAYS
+from ..daily_moves import DailyMoves
+from ..names import index_days
+from ..spread_pivots import term_damping
+from ..universe import NameHistory
 from .copula import LEAST_SHARED_DAYS
-from .daily_moves import DailyMoves
-from .names import index_days
-from .spread_pivots import term_damping
-from .universe import Name
 
 
 def beta_to(market: DailyMoves, moves: DailyMoves) -> float | None:
@@ -35,7 +35,7 @@ class StressRows:
         self._market = np.log1p([stress.market for stress in self._scenarios])
         self._volatility = np.log1p([stress.volatility for stress in self._scenarios])
 
-    def price(self, name: Name, beta: float, last_close: float) -> Floats:
+    def price(self, name: NameHistory, beta: float, last_close: float) -> Floats:
         if name.kind == "volatility":
             rows = self._at_tenor(index_days(name.symbol))
         else:

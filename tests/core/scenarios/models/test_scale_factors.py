@@ -6,9 +6,9 @@ from msgspec.structs import replace
 
 from marginwatch.core.history import History
 from marginwatch.core.scenarios.calibration import calibrate
-from marginwatch.core.scenarios.garch import assumed_fit
-from marginwatch.core.scenarios.record import Proxy
-from marginwatch.core.scenarios.scale_factors import scale_factor
+from marginwatch.core.scenarios.metadata import Proxy
+from marginwatch.core.scenarios.models.garch import assumed_fit
+from marginwatch.core.scenarios.models.scale_factors import scale_factor
 from marginwatch.core.scenarios.scenario_set import ScenarioSet
 from marginwatch.schemas.config.scenarios import ScenarioSettings
 from marginwatch.schemas.errors import Unusable

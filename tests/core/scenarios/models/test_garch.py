@@ -3,7 +3,12 @@ import pytest
 from arch.univariate import SkewStudent
 from msgspec.structs import replace
 
-from marginwatch.core.scenarios.garch import assumed_fit, fit_moves, two_day_quantiles, variances
+from marginwatch.core.scenarios.models.garch import (
+    assumed_fit,
+    fit_moves,
+    two_day_quantiles,
+    variances,
+)
 from marginwatch.schemas.config.scenarios import ScenarioSettings
 from tests.simulated_markets import garch_returns, quick_settings, shocks
 

@@ -5,12 +5,12 @@ from math import sqrt
 
 import numpy as np
 
-from ...schemas.config.scenarios import ScenarioSettings
-from ..products.known_symbols import FOLLOWS
-from .daily_moves import DailyMoves
+from ....schemas.config.scenarios import ScenarioSettings
+from ...products.known_symbols import FOLLOWS
+from ..daily_moves import DailyMoves
+from ..metadata import Fit, Proxy
+from ..universe import NameHistory
 from .garch import variances
-from .record import Fit, Proxy
-from .universe import Name
 
 
 def scale_factor(fit: Fit, today: Proxy) -> float:
@@ -18,7 +18,7 @@ def scale_factor(fit: Fit, today: Proxy) -> float:
     return max(1.0, sqrt(max(today.forecast_variance, today.long_run_variance) / fit.variance))
 
 
-def proxy_at_refit(name: Name, fit: Fit, settings: ScenarioSettings) -> Proxy:
+def proxy_at_refit(name: NameHistory, fit: Fit, settings: ScenarioSettings) -> Proxy:
     """A company that stands in for a missing index has no long run beyond the fit's window:
     its volatility of decades ago was another business's."""
     moves, index = name.moves, FOLLOWS.get(name.symbol, name.symbol)

@@ -20,7 +20,7 @@ class Fit(Struct, frozen=True, kw_only=True):
     sample_variance: float
     variance: float  # the one simulated: the forecast, after the floor
     days: int
-    estimated: bool  # False where the parameters are the settings' stand-ins
+    estimated: bool  # False where the parameters are the settings' defaults
 
 
 class Factor(Struct, frozen=True, kw_only=True, omit_defaults=True):
@@ -33,13 +33,13 @@ class Factor(Struct, frozen=True, kw_only=True, omit_defaults=True):
     scale: float = 1.0  # multiplies the stored column's simulated rows
     equity: bool = True  # its volatility rises as its price falls
     pivot_source: str | None = None
-    pivots_from: str | None = None  # the name that lends its pivots
+    pivots_from: str | None = None  # the name whose pivots it borrows
     pivot_fits: dict[str, Fit] = {}  # by pivot, or by volatility index
     warning: str | None = None
 
 
 class Proxy(Struct, frozen=True, kw_only=True):
-    """A proxy's variances, a day. With its factor's fit, they are all that a rescale needs."""
+    """A proxy's daily variances. With its factor's fit, they are all that a rescale needs."""
 
     last_day: date  # the last whose return they include
     forecast_variance: float
@@ -55,7 +55,9 @@ class Refit(Struct, frozen=True, kw_only=True):
     proxies: dict[str, Proxy] = {}  # as they stood on `day`
 
 
-class Record(Struct, frozen=True, kw_only=True):
+class SetMetadata(Struct, frozen=True, kw_only=True):
+    """How a set was made. It is `record` in the set file, and `ScenarioSet.record`."""
+
     as_of: date | None = None
     refit: Refit | None = None  # None in a user's own set
     market: str | None = None

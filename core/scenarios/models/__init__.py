@@ -1,0 +1,1 @@
+"""The statistical models from which a refit draws its scenarios."""
