@@ -19,8 +19,12 @@ _INTRODUCTION = """\
 
 <!-- Written by `marginwatch config --markdown`; edit the descriptions in schemas/config/. -->
 
-Every setting has a default. A TOML file, named by `--config` or `MARGINWATCH_CONFIG`, overrides
-the defaults, and a variable `MARGINWATCH_<TABLE>_<KEY>` overrides the file.
+Every setting has a default. To change one, put it in a TOML file, and name that file with
+`--config` or the variable `MARGINWATCH_CONFIG`. An environment variable of the form
+`MARGINWATCH_<TABLE>_<KEY>` overrides both the default and the file.
+
+`marginwatch config` prints the settings in force, without any secret. Its output is a settings
+file that you can edit:
 
 ```sh
 marginwatch config > mine.toml
@@ -28,10 +32,13 @@ marginwatch config --config mine.toml
 MARGINWATCH_MARGIN_CONFIDENCE=0.995 marginwatch config
 ```
 
-`marginwatch config` prints the settings in force, without any secret. An unknown key or a value
-out of bounds is an error. A file need hold only the keys that it changes, but a list or a
-table of your own names replaces the default whole, unless its description says that it adds. In a
-variable, write a list as `a,b` or as in TOML, and a table as `{a = 1}`.
+- Your file needs only the settings that you change. An unknown key, or a value outside the allowed
+  range, is an error.
+- Some settings hold a list, or a table of names that you choose. Your value then replaces the
+  whole default, unless the description says that your entries are added.
+- In an environment variable, write a list as `a,b` or as in TOML, and a table as `{a = 1}`.
+
+[The method](method.md) gives the rules in which these settings are used.
 """
 
 

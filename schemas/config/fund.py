@@ -10,32 +10,55 @@ from .section import Section
 
 
 class FundSettings(Section, frozen=True, kw_only=True):
-    """Calls, increases and the size of the clearing fund."""
+    """When members are called for more money, when the clearing fund is increased, and how it is
+    sized each month.
+    """
 
     call_threshold: Annotated[
         float,
-        Meta(description="A draw of at least this part of the fund is called.", gt=0, le=1),
+        Meta(
+            description="A member group is called when its projected draw reaches this fraction "
+            "of the fund.",
+            gt=0,
+            le=1,
+        ),
     ] = 0.75
     call_cap: Annotated[
         float,
-        Meta(description="The most dollars held from a member for projected draws.", ge=0, le=1e13),
+        Meta(
+            description="The most, in dollars, that calls for projected draws may hold from one "
+            "member.",
+            ge=0,
+            le=1e13,
+        ),
     ] = 500e6
     net_capital_cap: Annotated[
         float,
-        Meta(description="The same limit as a part of the member's net capital.", ge=0, le=10),
+        Meta(
+            description="Those calls may also hold no more than this fraction of the member's net "
+            "capital. The lower of the two limits applies.",
+            ge=0,
+            le=10,
+        ),
     ] = 1.0
     call_due_minutes: Annotated[
-        float, Meta(description="The time that a member has to pay a call.", gt=0, le=10_080)
+        float,
+        Meta(description="The number of minutes that a member has to pay a call.", gt=0, le=10_080),
     ] = 60.0
     minimum_call: Annotated[
         float,
-        Meta(description="A call for a draw is held back below this many dollars.", ge=0, le=1e13),
+        Meta(
+            description="A call for a projected draw is not issued for fewer dollars than this, "
+            "unless the fund would otherwise be increased.",
+            ge=0,
+            le=1e13,
+        ),
     ] = 500_000.0
     call_wait_minutes: Annotated[
         float,
         Meta(
-            description="The least time between calls on one member for draws, "
-            "or on one account for deficits.",
+            description="The least time, in minutes, between two calls on one member for "
+            "projected draws, or on one account for margin deficits.",
             ge=0,
             le=1440,
         ),
@@ -43,24 +66,32 @@ class FundSettings(Section, frozen=True, kw_only=True):
     incomplete_wait_minutes: Annotated[
         float,
         Meta(
-            description="How long a draw or deficit with unpriced positions waits for prices "
-            "before it is acted on as it stands.",
+            description="A draw or a deficit that leaves out unpriced positions waits this many "
+            "minutes for their prices. It is then acted on as it stands.",
             ge=0,
             le=1440,
         ),
     ] = 5.0
     deficit_threshold: Annotated[
         float,
-        Meta(description="A deficit above this part of the risk charge is called.", ge=0, le=10),
+        Meta(
+            description="An account is called for its margin deficit when the deficit is above "
+            "this fraction of its risk charge.",
+            ge=0,
+            le=10,
+        ),
     ] = 0.5
     minimum_deficit_call: Annotated[
         float,
-        Meta(description="A deficit is not called below this many dollars.", ge=0, le=1e13),
+        Meta(
+            description="A margin deficit of fewer dollars than this is not called.", ge=0, le=1e13
+        ),
     ] = 500_000.0
     increase_threshold: Annotated[
         float,
         Meta(
-            description="A draw, net of calls, above this part of the fund increases the fund.",
+            description="The fund is increased when a group's projected draw, less the calls made "
+            "for it, is above this fraction of the fund.",
             gt=0,
             le=1,
         ),
@@ -70,46 +101,101 @@ class FundSettings(Section, frozen=True, kw_only=True):
     ] = 1e9
     increase_multiple: Annotated[
         float,
-        Meta(description="An increase is this many times the net draw less the fund.", ge=1, le=10),
+        Meta(
+            description="An increase is this multiple of the amount by which the draw, less "
+            "calls, exceeds the fund.",
+            ge=1,
+            le=10,
+        ),
     ] = 1.25
     increase_due_days: Annotated[
-        int, Meta(description="An increase is due this many business days later.", ge=1, le=20)
+        int,
+        Meta(
+            description="Members must pay an increase this many business days after it is "
+            "declared.",
+            ge=1,
+            le=20,
+        ),
     ] = 2
     increase_due_time: Annotated[
-        time, Meta(description="The time in Chicago at which an increase is due.", tz=False)
+        time,
+        Meta(description="The time of day, in Chicago, at which an increase is due.", tz=False),
     ] = time(9)
     lookback_months: Annotated[
-        int, Meta(description="The calendar months of daily draws that size the fund.", ge=1, le=24)
+        int,
+        Meta(
+            description="The monthly resizing of the fund looks back over this many calendar "
+            "months of daily draws.",
+            ge=1,
+            le=24,
+        ),
     ] = 3
     rolling_days: Annotated[
         int,
-        Meta(description="The base amount is the peak average of this many days.", ge=1, le=20),
+        Meta(
+            description="The fund's base amount is the highest average of daily draws over this "
+            "many consecutive days of that period.",
+            ge=1,
+            le=20,
+        ),
     ] = 5
     minor_systemic_confidence: Annotated[
         float,
-        Meta(description="The quantile of two random groups' joint shortfall.", ge=0.9, lt=1),
+        Meta(
+            description="The minor systemic draw is this quantile of the joint shortfall of two "
+            "member groups chosen at random.",
+            ge=0.9,
+            lt=1,
+        ),
     ] = 0.999
     close_wait_minutes: Annotated[
         float,
-        Meta(description="How long the daily record waits for every group's close.", gt=0, le=360),
+        Meta(
+            description="The day's record of draws waits this many minutes for every group's "
+            "closing figures. A group that is still missing is taken at its last draw.",
+            gt=0,
+            le=360,
+        ),
     ] = 10.0
     minimum_contribution: Annotated[
-        float, Meta(description="The fixed part of a member's share, in dollars.", ge=0, le=1e13)
+        float,
+        Meta(
+            description="The fixed part of each member's contribution to the fund, in dollars. "
+            "The rest of the fund is shared out by the three weights below, which must add up to "
+            "1.",
+            ge=0,
+            le=1e13,
+        ),
     ] = 150_000.0
     total_risk_weight: Annotated[
-        float, Meta(description="The weight of total risk in a member's share.", gt=0, le=1)
+        float,
+        Meta(
+            description="The fraction that is shared out in proportion to members' total risk.",
+            gt=0,
+            le=1,
+        ),
     ] = 0.35
     open_interest_weight: Annotated[
-        float, Meta(description="The weight of open interest in a member's share.", ge=0, le=1)
+        float,
+        Meta(
+            description="The fraction that is shared out in proportion to members' open interest.",
+            ge=0,
+            le=1,
+        ),
     ] = 0.5
     volume_weight: Annotated[
-        float, Meta(description="The weight of volume in a member's share.", ge=0, le=1)
+        float,
+        Meta(
+            description="The fraction that is shared out in proportion to members' trading volume.",
+            ge=0,
+            le=1,
+        ),
     ] = 0.15
     call_retention_days: Annotated[
         int,
         Meta(
-            description="How long a call that no longer bears on any figure is remembered, "
-            "so that payments and repeats are recognised.",
+            description="A call that no longer affects any figure is remembered for this many "
+            "days, so that a late payment or a repeated message is still recognised.",
             ge=35,
             le=3660,
         ),
@@ -117,8 +203,8 @@ class FundSettings(Section, frozen=True, kw_only=True):
     max_time_jump_days: Annotated[
         int,
         Meta(
-            description="An event this far ahead of the fund's clock is refused as misdated. "
-            "A `clock_tick` may jump further.",
+            description="The fund refuses an event as misdated if it is this many days later than "
+            "the fund's clock. A `clock_tick` may move the clock further.",
             ge=5,
             le=36_600,
         ),

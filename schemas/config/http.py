@@ -8,26 +8,55 @@ from .section import Section
 
 
 class HttpSettings(Section, frozen=True, kw_only=True):
-    """The live page, the API and the metrics."""
+    """The web server for the live page, the HTTP API and the metrics."""
 
     host: Annotated[
         str,
-        Meta(min_length=1, description="The address to listen on. Beyond loopback needs a token."),
+        Meta(
+            min_length=1,
+            description="The address to listen on. Any address other than loopback requires a "
+            "token.",
+        ),
     ] = "127.0.0.1"
-    port: Annotated[int, Meta(ge=0, le=65535, description="0 is any free port.")] = 6066
+    port: Annotated[
+        int, Meta(ge=0, le=65535, description="The port to listen on. 0 means any free port.")
+    ] = 6066
     advertised_url: Annotated[
-        str, Meta(description="Where other workers reach this one; by default its host and port.")
+        str,
+        Meta(
+            description="The URL at which other workers reach this one. By default it is made "
+            "from the host and the port."
+        ),
     ] = ""
     token_file: Annotated[
-        str, Meta(description="Holds the bearer token, unless MARGINWATCH_TOKEN is set.")
+        str,
+        Meta(
+            description="A file that holds the bearer token. The variable MARGINWATCH_TOKEN "
+            "overrides it."
+        ),
     ] = ""
     quiet_seconds: Annotated[
-        float, Meta(gt=0, description="The page calls its figures stale after this long a silence.")
+        float,
+        Meta(
+            gt=0,
+            description="The live page marks its figures as stale after this many seconds without "
+            "an event.",
+        ),
     ] = 30.0
     history_hours: Annotated[
-        float, Meta(gt=0, le=1e5, description="Event time that the page's chart of draws keeps.")
+        float,
+        Meta(
+            gt=0,
+            le=1e5,
+            description="The number of hours of event time that the page's chart of projected "
+            "draws covers.",
+        ),
     ] = 24.0
     metric_names: Annotated[
         int,
-        Meta(ge=1, description="The most groups, accounts or members that one metric may name."),
+        Meta(
+            ge=1,
+            description="The greatest number of groups, accounts or members that one metric "
+            "reports by name.",
+        ),
     ] = 200

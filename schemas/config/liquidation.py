@@ -14,22 +14,41 @@ Correlation = Annotated[float, Meta(ge=-1, le=1)]
 
 
 class LiquidityClass(Section, frozen=True, kw_only=True):
-    """What it costs to leave positions in one class of underlying."""
+    """What it costs to close out positions in one class of underlying."""
 
     delta_spread: Annotated[
-        float, Meta(ge=0, le=1, description="Cost of liquidating one dollar of delta.")
+        float, Meta(ge=0, le=1, description="The cost of closing out one dollar of delta.")
     ]
-    delta_notional: Annotated[float, Meta(gt=0, description="Dollars traded in a day.")]
+    delta_notional: Annotated[
+        float, Meta(gt=0, description="The dollars of the underlying that trade in a day.")
+    ]
     vega_notional: Annotated[
-        float, Meta(gt=0, description="Dollar vega traded in a day, for a name that states none.")
+        float,
+        Meta(
+            gt=0,
+            description="The dollar vega that trades in a day, for an underlying that has no "
+            "figure of its own.",
+        ),
     ]
     vega_scale: Annotated[
-        float, Meta(ge=0, description="Multiple of the base grid, where it has none of its own.")
+        float,
+        Meta(
+            ge=0,
+            description="If the class has no grid of its own, it uses the base grid multiplied by "
+            "this.",
+        ),
     ] = 1.0
     correlation_scale: Annotated[
-        float, Meta(ge=0, le=1, description="Multiple of the correlations between buckets.")
+        float,
+        Meta(
+            ge=0,
+            le=1,
+            description="The correlations between the class's buckets are multiplied by this.",
+        ),
     ] = 1.0
-    vega_grid: Annotated[Grid | None, Meta(description="Its own grid.")] = None
+    vega_grid: Annotated[
+        Grid | None, Meta(description="The class's own grid, in the same form as the base grid.")
+    ] = None
 
 
 def _default_classes() -> dict[str, LiquidityClass]:
@@ -75,24 +94,46 @@ DEFAULT_SYMBOLS = {
 
 
 class LiquidationSettings(Section, frozen=True, kw_only=True):
-    """The liquidation cost. These grids are ours, not OCC's: see `marginwatch grids`."""
+    """The liquidation cost: the bid-ask spread that would be lost in closing out an account.
 
-    enabled: Annotated[bool, Meta(description="Whether it is charged.")] = True
+    These grids are ours, not OCC's. `marginwatch grids` calibrates your own.
+    """
+
+    enabled: Annotated[bool, Meta(description="Whether the liquidation cost is charged.")] = True
     minimum_per_contract: Annotated[
-        float, Meta(ge=0, description="Floor on the vega cost, in dollars an option contract.")
+        float,
+        Meta(
+            ge=0,
+            description="The vega cost is at least this many dollars for each option contract.",
+        ),
     ] = 2.0
     concentration_power: Annotated[
-        float, Meta(ge=0, le=2, description="Unit cost grows as days of volume to this power.")
+        float,
+        Meta(
+            ge=0,
+            le=2,
+            description="The cost of a position larger than one day's volume is multiplied by its "
+            "size, in days of volume, raised to this power.",
+        ),
     ] = 0.5
     delta_edges: Annotated[
-        tuple[float, float, float, float], Meta(description="Call deltas that part the buckets.")
+        tuple[float, float, float, float],
+        Meta(
+            description="Options are sorted into five buckets of call delta by five of tenor. "
+            "These are the call deltas at the boundaries between buckets."
+        ),
     ] = (0.1, 0.35, 0.65, 0.9)
     tenor_edges: Annotated[
-        tuple[float, float, float, float], Meta(description="Days to expiry that part them.")
+        tuple[float, float, float, float],
+        Meta(description="The days to expiry at the boundaries between buckets."),
     ] = (30, 91, 182, 365)
     vega_grid: Annotated[
         Grid,
-        Meta(description="Base grid of half volatility spreads: a row a tenor, a column a delta."),
+        Meta(
+            description="The base grid. Each figure is half the bid-ask spread in implied "
+            "volatility, where 0.01 is one point. It has a row for each tenor bucket and a column "
+            "for each delta bucket."
+        ),
     ] = field(
         default_factory=lambda: [
             [0.020, 0.012, 0.012, 0.014, 0.025],
@@ -103,33 +144,65 @@ class LiquidationSettings(Section, frozen=True, kw_only=True):
         ]
     )
     delta_correlation: Annotated[
-        float, Meta(ge=0, le=1, description="Between buckets one step apart in delta.")
+        float,
+        Meta(
+            ge=0,
+            le=1,
+            description="The correlation between two buckets that are neighbours in delta.",
+        ),
     ] = 0.9
     tenor_correlation: Annotated[
-        float, Meta(ge=0, le=1, description="Between buckets one step apart in tenor.")
+        float,
+        Meta(
+            ge=0,
+            le=1,
+            description="The correlation between two buckets that are neighbours in tenor.",
+        ),
     ] = 0.9
     cross_correlations: Annotated[
         tuple[Correlation, Correlation, Correlation],
-        Meta(description="Minimum, average and maximum between underlyings' volatilities."),
+        Meta(
+            description="The lowest, average and highest correlation between different "
+            "underlyings' volatilities. The one that gives the greatest cost is used."
+        ),
     ] = (0.1, 0.45, 0.8)
     treasury_edges: Annotated[
         tuple[float, float, float, float, float],
-        Meta(description="Years to maturity that part the six Treasury buckets."),
+        Meta(
+            description="The years to maturity at the boundaries between the six buckets of "
+            "Treasuries."
+        ),
     ] = (1, 3, 5, 10, 20)
     treasury_spreads: Annotated[
         tuple[float, float, float, float, float, float],
-        Meta(description="Cost of liquidating in each, in basis points of yield."),
+        Meta(
+            description="The cost of closing out Treasuries in each bucket, in basis points of "
+            "yield."
+        ),
     ] = (1.0, 0.75, 0.75, 1.0, 1.5, 2.0)
-    default_class: Annotated[str, Meta(description="For an unknown stock.")] = "low_liquidity"
+    default_class: Annotated[
+        str, Meta(description="The liquidity class of a stock that has been given no other.")
+    ] = "low_liquidity"
     symbols: Annotated[
-        dict[str, str], Meta(description="Classes by fundamental underlying, added to these.")
+        dict[str, str],
+        Meta(
+            description="The liquidity class of each fundamental underlying, such as SPX for SPX, "
+            "XSP, SPY and ES. Your entries are added to the defaults."
+        ),
     ] = field(default_factory=lambda: dict(DEFAULT_SYMBOLS))
     vega_notionals: Annotated[
         dict[str, Annotated[float, Meta(gt=0)]],
-        Meta(description="Dollar vega traded in a day, by fundamental underlying."),
+        Meta(
+            description="The dollar vega that trades in a day, for each fundamental underlying "
+            "that you name. It replaces the figure of its class."
+        ),
     ] = {}
     classes: Annotated[
-        dict[str, LiquidityClass], Meta(description="The classes; yours replace or add to these.")
+        dict[str, LiquidityClass],
+        Meta(
+            description="The liquidity classes, by name. Yours are added to the defaults, and "
+            "replace any of the same name."
+        ),
     ] = field(default_factory=_default_classes)
 
     def __post_init__(self) -> None:

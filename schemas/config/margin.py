@@ -8,69 +8,146 @@ from .section import Section
 
 
 class MarginSettings(Section, frozen=True, kw_only=True):
-    """An account's margin."""
+    """How each account's margin is worked out."""
 
     horizon_days: Annotated[
-        int, Meta(ge=1, le=30, description="Business days over which options age in a scenario.")
+        int,
+        Meta(
+            ge=1,
+            le=30,
+            description="The number of business days by which options age in each scenario.",
+        ),
     ] = 2
     confidence: Annotated[
-        float, Meta(ge=0.5, lt=1, description="Confidence of the expected shortfall.")
+        float,
+        Meta(
+            ge=0.5,
+            lt=1,
+            description="The confidence level of the expected shortfall. At 0.99 it is the mean "
+            "of the worst 1% of scenario losses.",
+        ),
     ] = 0.99
     stress_confidence: Annotated[
-        float, Meta(ge=0.5, lt=1, description="Confidence of the shortfalls inside the add-ons.")
+        float,
+        Meta(
+            ge=0.5,
+            lt=1,
+            description="The confidence level of the expected shortfalls that the dependence and "
+            "concentration add-ons use.",
+        ),
     ] = 0.995
     addon_weight: Annotated[
-        float, Meta(ge=0, le=1, description="Share of a stress's excess loss that is charged.")
+        float,
+        Meta(
+            ge=0,
+            le=1,
+            description="Each add-on charges this fraction of the amount by which its stressed "
+            "loss exceeds the expected shortfall.",
+        ),
     ] = 0.25
     concentrated_names: Annotated[
-        int, Meta(ge=1, le=20, description="Single names stressed by the concentration add-on.")
+        int,
+        Meta(
+            ge=1,
+            le=20,
+            description="The number of an account's riskiest single stocks that the concentration "
+            "add-on stresses.",
+        ),
     ] = 2
     volatility_moves: Annotated[
-        bool, Meta(description="Whether implied volatility moves in the scenarios.")
+        bool,
+        Meta(description="Whether implied volatility moves in the scenarios, as well as prices."),
     ] = True
     move_excluded_volatilities: Annotated[
         bool,
-        Meta(description="Move it for binaries and options on energy futures and Treasuries too."),
+        Meta(
+            description="Whether it also moves for the products that the method excludes: binary "
+            "options, and options on energy futures and on Treasuries."
+        ),
     ] = False
     pivot_tenor_days: Annotated[
         tuple[float, float, float, float, float],
-        Meta(description="Days to expiry at which the 3m, 1y, 3y, 5y and 10y pivots take over."),
+        Meta(
+            description="An option's volatility moves with one pivot, chosen by its expiry and "
+            "its delta. These are the days to expiry from which it takes the 3-month, 1-year, "
+            "3-year, 5-year and 10-year pivots. Before the first, it takes the 1-month pivot."
+        ),
     ] = (60, 182, 1095, 1460, 2737)
     pivot_deltas: Annotated[
         tuple[float, float, float, float],
-        Meta(description="Call deltas that part the 10, 25, 50, 75 and 90 pivots."),
+        Meta(
+            description="The call deltas at the boundaries between the 10-, 25-, 50-, 75- and "
+            "90-delta pivots."
+        ),
     ] = (0.175, 0.375, 0.625, 0.825)
     haircut: Annotated[
         float,
-        Meta(ge=0, le=1, description="Cut from collateral that is not simulated and states none."),
+        Meta(
+            ge=0,
+            le=1,
+            description="The fraction taken off the value of a pledged security that is not "
+            "simulated with the positions and has no haircut of its own.",
+        ),
     ] = 0.1
     retain_credits: Annotated[
         bool,
-        Meta(description="Count what a close pays a member as collateral until that is restated."),
+        Meta(
+            description="Whether the premium and variation paid to an account at a close count as "
+            "collateral until its next `collateral` event."
+        ),
     ] = True
     default_yield_move: Annotated[
         float,
         Meta(
-            gt=0, le=0.1, description="Deviation of a parallel yield move, if a set has no curve."
+            gt=0,
+            le=0.1,
+            description="If the scenario set has no Treasury curve, all yields move in parallel, "
+            "with this standard deviation. 0.002 is 20 basis points.",
         ),
     ] = 0.002
     price_move_floor: Annotated[
         float,
-        Meta(gt=0, description="A price that can be negative moves as if it were at least this."),
+        Meta(
+            gt=0,
+            description="For a future whose price can be negative, a scenario's return is applied "
+            "to a price of at least this many dollars, so that its risk does not vanish near "
+            "zero.",
+        ),
     ] = 20.0
     refresh_seconds: Annotated[
         float,
-        Meta(gt=0, le=86400, description="Event time after which a quiet underlying is revalued."),
+        Meta(
+            gt=0,
+            le=86400,
+            description="An underlying with no new price is revalued this often, in seconds of "
+            "event time, so that its options keep ageing.",
+        ),
     ] = 60.0
     stale_seconds: Annotated[
-        float, Meta(gt=0, description="Age at which an underlying's price is flagged as stale.")
+        float,
+        Meta(
+            gt=0,
+            description="Margin updates warn of an underlying whose price is this many seconds "
+            "old.",
+        ),
     ] = 900.0
     closes_kept: Annotated[
         int,
-        Meta(ge=1, le=30, description="Closes for which a trade can still be cancelled or resent."),
+        Meta(
+            ge=1,
+            le=30,
+            description="A trade is remembered for this many daily closes. Until then it can be "
+            "cancelled, and a second copy of it is recognised. An older event is refused.",
+        ),
     ] = 2
     threads: Annotated[
-        int, Meta(ge=0, le=256, description="Threads for large repricings; 0 is one a core, to 8.")
+        int,
+        Meta(
+            ge=0,
+            le=256,
+            description="The number of threads that reprice large books. 0 means one for each "
+            "core, up to 8.",
+        ),
     ] = 0
 
     def __post_init__(self) -> None:
@@ -80,12 +157,21 @@ class MarginSettings(Section, frozen=True, kw_only=True):
 
 
 class DrawSettings(Section, frozen=True, kw_only=True):
-    """A group's projected draw."""
+    """The projected draw: what the clearing fund would have to pay if a member group defaulted."""
 
     confidence: Annotated[
-        float, Meta(ge=0.5, lt=1, description="The draw is the mean shortfall beyond this.")
+        float,
+        Meta(
+            ge=0.5,
+            lt=1,
+            description="The confidence level of the draw. At 0.999 it is the mean of the group's "
+            "worst 0.1% of simulated shortfalls, or its worst stress scenario if that is greater.",
+        ),
     ] = 0.999
     assume_margin_met: Annotated[
         bool,
-        Meta(description="Take an account with no `collateral` event to hold its requirement."),
+        Meta(
+            description="Whether an account that has had no `collateral` event is taken to hold "
+            "exactly its requirement. Otherwise it is taken to hold nothing."
+        ),
     ] = False

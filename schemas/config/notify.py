@@ -8,21 +8,34 @@ from .section import Section
 
 
 class NotifySettings(Section, frozen=True, kw_only=True):
-    """The webhook that `marginwatch notify` posts call events to."""
+    """The webhook to which `marginwatch notify` posts calls and notices."""
 
     secret_file: Annotated[
-        str, Meta(description="Holds the signing key, unless MARGINWATCH_WEBHOOK_SECRET is set.")
+        str,
+        Meta(
+            description="A file that holds the key with which posts are signed. The variable "
+            "MARGINWATCH_WEBHOOK_SECRET overrides it."
+        ),
     ] = ""
     notices: Annotated[
         Literal["all", "committee", "none"],
-        Meta(description="The notices to post beside the calls: all, committee or none."),
+        Meta(
+            description="Which notices are posted as well as the calls: all of them, only those "
+            "for the risk committee, or none."
+        ),
     ] = "all"
     timeout_seconds: Annotated[
-        float, Meta(gt=0, le=3600, description="How long the receiver has to answer.")
+        float, Meta(gt=0, le=3600, description="How long the receiver has to answer a post.")
     ] = 10.0
     first_retry_seconds: Annotated[
-        float, Meta(gt=0, le=3600, description="The wait after a failure; it doubles each time.")
+        float,
+        Meta(
+            gt=0,
+            le=3600,
+            description="The wait before a failed post is tried again. It doubles after each "
+            "further failure.",
+        ),
     ] = 0.5
     longest_retry_seconds: Annotated[
-        float, Meta(gt=0, le=3600, description="The longest such wait.")
+        float, Meta(gt=0, le=3600, description="The longest that this wait can become.")
     ] = 30.0

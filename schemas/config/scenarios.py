@@ -14,58 +14,90 @@ _Degrees = Annotated[float, Meta(gt=2, le=100)]
 
 
 class DefaultNameSettings(Section, frozen=True, kw_only=True):
-    """How a name with too little history, or none, moves."""
+    """The conservative default: how a name moves if it has too little history to be fitted, or
+    none.
+    """
 
     volatility: Annotated[
-        float, Meta(description="Its annual volatility is at least this.", gt=0, le=5)
+        float,
+        Meta(description="The name's annual volatility is at least this. 0.8 is 80%.", gt=0, le=5),
     ] = 0.8
     market_multiple: Annotated[
         float,
-        Meta(description="Its volatility is at least this many times the market's.", ge=0, le=10),
+        Meta(
+            description="The name's volatility is also at least this many times the market "
+            "factor's.",
+            ge=0,
+            le=10,
+        ),
     ] = 2.0
     correlation: Annotated[
-        float, Meta(description="Its correlation with the market factor.", ge=0, le=1)
+        float, Meta(description="The name's correlation with the market factor.", ge=0, le=1)
     ] = 0.6
     stress_beta: Annotated[
-        float, Meta(description="Its beta to the market in stress scenarios.", ge=0, le=5)
+        float,
+        Meta(
+            description="The name's beta to the market factor in the stress scenarios.", ge=0, le=5
+        ),
     ] = 2.0
 
 
 class GarchSettings(Section, frozen=True, kw_only=True):
-    """Each factor's own model: GJR-GARCH(1,1) with skewed Student-t shocks."""
+    """The model of each risk factor's daily moves: GJR-GARCH(1,1) with skewed Student-t shocks."""
 
     least_days: Annotated[
         int,
         Meta(
-            description="Daily moves needed to estimate it. With fewer, the parameters below are "
-            "used with the factor's own sample variance.",
+            description="The number of daily moves needed to estimate the model. A factor with "
+            "fewer uses the three settings below, with its own sample variance.",
             ge=50,
         ),
     ] = 250
     least_degrees: Annotated[
         _Degrees,
-        Meta(description="The fewest degrees of freedom allowed, and those used unestimated."),
+        Meta(
+            description="The fewest degrees of freedom that the shocks may have; fewer give "
+            "fatter tails. A model that is not estimated has exactly this many."
+        ),
     ] = 4.0
     reaction: Annotated[
-        float, Meta(description="Unestimated: the weight of yesterday's move.", ge=0, le=0.2)
+        float,
+        Meta(
+            description="For a model that is not estimated, the weight of yesterday's squared "
+            "move in today's variance.",
+            ge=0,
+            le=0.2,
+        ),
     ] = 0.08
     persistence: Annotated[
-        float, Meta(description="Unestimated: how much of a shock stays each day.", ge=0.2, lt=1)
+        float,
+        Meta(
+            description="For a model that is not estimated, the fraction of a shock to the "
+            "variance that remains a day later.",
+            ge=0.2,
+            lt=1,
+        ),
     ] = 0.97
 
 
 class PivotSettings(Section, frozen=True, kw_only=True):
-    """Where the volatility pivots come from."""
+    """How implied volatility moves at the pivots, the points of tenor and delta at which it is
+    simulated.
+    """
 
     least_days: Annotated[
         int,
-        Meta(description="Daily moves needed of chains or a volatility index to use them.", ge=20),
+        Meta(
+            description="A history of option chains, or of a volatility index, is used only if it "
+            "has this many daily moves.",
+            ge=20,
+        ),
     ] = 30
     largest_multiple: Annotated[
         float,
         Meta(
-            description="No simulated move multiplies or divides a volatility by more. The VIX's "
-            "two-day record is 2.8.",
+            description="No simulated move multiplies or divides a volatility by more than this. "
+            "The VIX's largest two-day rise multiplied it by 2.8.",
             gt=1,
             le=100,
         ),
@@ -73,21 +105,27 @@ class PivotSettings(Section, frozen=True, kw_only=True):
     term_exponent: Annotated[
         float,
         Meta(
-            description="A tenor with no index of its own moves by (nearest tenor / its tenor) to "
-            "this power, times the nearest tenor's move.",
+            description="A tenor that has no volatility index follows the nearest known tenor. "
+            "Its move is that tenor's move times (that tenor / its own tenor) raised to this "
+            "power, so longer tenors move less.",
             ge=0,
             le=1,
         ),
     ] = 0.45
     term_noise: Annotated[
         float,
-        Meta(description="Such a tenor's own noise, as a fraction of its size.", ge=0, le=2),
+        Meta(
+            description="Such a tenor also gets random noise of its own, whose standard deviation "
+            "is this fraction of that of the move that it follows.",
+            ge=0,
+            le=2,
+        ),
     ] = 0.3
     skew_noise: Annotated[
         float,
         Meta(
-            description="Noise that moves the 25- and 75-delta pivots apart, as a fraction of the "
-            "tenor's size.",
+            description="Random noise moves the 25- and 75-delta pivots in opposite directions. "
+            "Its standard deviation is this fraction of that of the tenor's move.",
             ge=0,
             le=2,
         ),
@@ -95,8 +133,8 @@ class PivotSettings(Section, frozen=True, kw_only=True):
     assumed_volatility: Annotated[
         float,
         Meta(
-            description="With no implied history at all: the daily volatility of the market's "
-            "one-month implied volatility.",
+            description="If the market factor has no history of implied volatility, its one-month "
+            "implied volatility is assumed to have this daily volatility.",
             gt=0,
             le=0.5,
         ),
@@ -104,40 +142,56 @@ class PivotSettings(Section, frozen=True, kw_only=True):
     assumed_correlation: Annotated[
         float,
         Meta(
-            description="Its correlation with an equity's return, where none can be measured.",
+            description="The correlation between an equity's return and its implied volatility, "
+            "where there is too little history to measure it.",
             ge=-1,
             le=1,
         ),
     ] = -0.75
     assumed_skew: Annotated[
-        float, Meta(description="The skew of its shocks; positive leans upward.", gt=-1, lt=1)
+        float,
+        Meta(
+            description="The skew of the shocks to an assumed implied volatility. A positive skew "
+            "makes large rises likelier than large falls.",
+            gt=-1,
+            lt=1,
+        ),
     ] = 0.25
 
 
 class BacktestSettings(Section, frozen=True, kw_only=True):
-    """How `backtest` values options on days for which it has no chain."""
+    """How `backtest` values options on days for which it has no option chain."""
 
     at_the_money_ratio: Annotated[
         float,
-        Meta(description="At-the-money volatility as a fraction of the index's.", gt=0, le=2),
+        Meta(
+            description="At-the-money implied volatility is taken to be this fraction of the "
+            "volatility index.",
+            gt=0,
+            le=2,
+        ),
     ] = 0.85
     smile_slope: Annotated[
         float,
         Meta(
-            description="An equity's log volatility rises by this for each standard deviation "
-            "that the strike is below the spot.",
+            description="For an equity, the logarithm of implied volatility rises by this much "
+            "for each standard deviation by which the strike is below the spot.",
             ge=-1,
             le=1,
         ),
     ] = 0.27
     smile_range: Annotated[
         tuple[float, float],
-        Meta(description="Standard deviations below the spot beyond which the smile is flat."),
+        Meta(
+            description="The smile is flat outside this range of strikes, measured in standard "
+            "deviations below the spot. A negative figure is above the spot."
+        ),
     ] = (-1.0, 3.0)
     realised_decay: Annotated[
         float,
         Meta(
-            description="With no implied history, volatility is realised, with this daily decay.",
+            description="An underlying with no history of implied volatility uses its realised "
+            "volatility, in which each day has this fraction of the weight of the day after it.",
             gt=0,
             lt=1,
         ),
@@ -149,15 +203,25 @@ class BacktestSettings(Section, frozen=True, kw_only=True):
 
 
 class CurveSettings(Section, frozen=True, kw_only=True):
-    """The Treasury curve's three Nelson-Siegel factors."""
+    """The Treasury curve, with its three Nelson-Siegel factors: level, slope and curvature."""
 
     decay: Annotated[
         float,
-        Meta(description="A year; 0.7308 puts the curvature's hump at 2.5 years.", gt=0, le=10),
+        Meta(
+            description="The Nelson-Siegel decay rate, per year. At 0.7308 the curvature factor "
+            "has its greatest effect at 2.5 years.",
+            gt=0,
+            le=10,
+        ),
     ] = 0.7308
     shortest_tenor: Annotated[
         float,
-        Meta(description="Years. Shorter bills move on their own, and are left out.", ge=0, le=2),
+        Meta(
+            description="The shortest tenor that is fitted, in years. Shorter bills are left out, "
+            "because they move independently of the curve.",
+            ge=0,
+            le=2,
+        ),
     ] = 0.25
 
 
@@ -165,17 +229,32 @@ class Stress(Section, frozen=True, kw_only=True):
     """A named stress scenario. Changes are plain fractions: -0.2 is a fall of 20%."""
 
     market: Annotated[
-        _Change, Meta(description="The market factor's change; other names follow by beta.")
+        _Change,
+        Meta(
+            description="The change in the market factor, as a fraction: -0.2 is a fall of 20%. "
+            "Every other name moves by its beta to the market."
+        ),
     ] = 0.0
     volatility: Annotated[
-        _Change, Meta(description="The proportional change in one-month implied volatility.")
+        _Change,
+        Meta(
+            description="The proportional change in one-month implied volatility: 0.5 takes 20% "
+            "to 30%."
+        ),
     ] = 0.0
     moves: Annotated[
-        dict[str, _Change], Meta(description="Changes for single names, in place of their beta.")
+        dict[str, _Change],
+        Meta(
+            description="The changes in particular names, which replace the moves that their "
+            "betas would give."
+        ),
     ] = {}
     yields: Annotated[
         Annotated[float, Meta(ge=-1, le=1)] | None,
-        Meta(description="A parallel change in Treasury yields, in place of their beta."),
+        Meta(
+            description="A parallel change in Treasury yields, which replaces the move that their "
+            "beta would give. -0.002 is a fall of 20 basis points."
+        ),
     ] = None
 
 
@@ -201,56 +280,93 @@ def _long_run_starts() -> dict[str, date]:
 
 
 class ScenarioSettings(Section, frozen=True, kw_only=True):
-    """How calibrate builds a scenario set."""
+    """How `calibrate` builds a scenario set."""
 
-    count: Annotated[int, Meta(description="Simulated scenarios.", ge=100, le=200_000)] = 10_000
+    count: Annotated[
+        int, Meta(description="The number of simulated scenarios.", ge=100, le=200_000)
+    ] = 10_000
     days: Annotated[
-        int, Meta(description="Business days of history that models are fitted to.", ge=60, le=5000)
+        int,
+        Meta(
+            description="The number of business days of history to which the models are fitted.",
+            ge=60,
+            le=5000,
+        ),
     ] = 500
     least_days: Annotated[
         int,
-        Meta(description="A name with fewer daily returns gets the default, and a flag.", ge=20),
+        Meta(
+            description="A name with fewer daily returns than this is not fitted. It moves as "
+            "`[scenarios.default_name]` says, with a warning.",
+            ge=20,
+        ),
     ] = 60
     stale_days: Annotated[
         int,
-        Meta(description="A history that ends more calendar days early is flagged.", ge=0),
+        Meta(
+            description="A warning names any history that ends more than this many calendar days "
+            "before the date of the set.",
+            ge=0,
+        ),
     ] = 7
     copula_degrees: Annotated[
         _Degrees,
-        Meta(description="The Student-t copula's degrees of freedom; fewer join tails more."),
+        Meta(
+            description="The degrees of freedom of the Student-t copula that joins the risk "
+            "factors. With fewer, extreme moves come together more often."
+        ),
     ] = 6.0
     variance_floor: Annotated[
-        bool, Meta(description="Floor each factor's forecast variance at its sample variance.")
+        bool,
+        Meta(
+            description="Whether each risk factor's forecast variance is raised to its sample "
+            "variance when it is lower."
+        ),
     ] = True
     scale_factors: Annotated[
-        bool, Meta(description="Multiply returns by their proxy's scale factor.")
+        bool,
+        Meta(
+            description="Whether each name's returns are multiplied by the scale factor of its "
+            "proxy index. That factor raises volatility to at least its long-run level, and "
+            "follows the market between monthly refits."
+        ),
     ] = True
     long_run_starts: Annotated[
         dict[str, date],
-        Meta(description="The proxy indices, each with the first day of its long run."),
+        Meta(
+            description="The proxy indices, each with the date from which its long-run volatility "
+            "is measured."
+        ),
     ] = field(default_factory=_long_run_starts)
     default_proxy: Annotated[
-        str, Meta(description="The proxy of an equity that is mapped to no other.")
+        str, Meta(description="The proxy index of any equity that is not mapped to another.")
     ] = "SPX"
     proxies: Annotated[
         dict[str, str],
-        Meta(description='Products\' proxies, as `VTWO = "RUT"`. The big index funds are known.'),
+        Meta(
+            description='The proxy index of each product that you name, as in `VTWO = "RUT"`. The '
+            "big index funds are mapped already."
+        ),
     ] = {}
     kinds: Annotated[
         dict[str, FactorKind],
         Meta(
-            description='What a name is, as `GOLD = "future"`. Indices, currency pairs, WTI, '
-            "BRENT and names ending in =F are known; any other is a stock."
+            description='The kind of each name that you list, as in `GOLD = "future"`. The kinds '
+            "are stock, index, future, currency and volatility. The big indices, currency pairs, "
+            "WTI, BRENT and names that end in =F are recognised, and any other name is taken to "
+            "be a stock."
         ),
     ] = {}
     historical_stress: Annotated[
-        dict[str, Stress], Meta(description="The stress scenarios that every set has.")
+        dict[str, Stress],
+        Meta(description="The built-in stress scenarios, which every calibrated set includes."),
     ] = field(default_factory=_historical_stress)
     stress: Annotated[
         dict[str, Stress],
         Meta(
-            description='Your own, as `[scenarios.stress."Tech rout"]` with `market = -0.08`, '
-            "`volatility = 0.5`, `moves = { AAPL = -0.3 }` and `yields = -0.002`."
+            description="Your own stress scenarios, in addition to those. Write each as a table "
+            'such as `[scenarios.stress."Tech rout"]`, with `market = -0.08`, `volatility = 0.5`, '
+            "`moves = { AAPL = -0.3 }` and `yields = -0.002`."
         ),
     ] = {}
     garch: GarchSettings = field(default_factory=GarchSettings)

@@ -16,124 +16,252 @@ def _seconds(description: str, least: float = 0) -> Meta:
 
 
 class GuardSettings(Section, frozen=True, kw_only=True):
-    """What stops a bad feed. A ratio of 2 is a price doubled or halved."""
+    """The checks that keep a bad price or a bad timestamp out of the margins.
+
+    The size of a price move is given as a ratio: 2 means that the price doubled or halved.
+    """
 
     wild_index_ratio: Annotated[
-        float, _ratio("An index, or what follows one, that moves this much needs a second tick.")
+        float,
+        _ratio(
+            "If an index, or a fund or future that follows one, moves by more than "
+            "this ratio in one tick, the new price is not used until a second tick confirms it."
+        ),
     ] = 1.75
-    wild_ratio: Annotated[float, _ratio("The same for any other price.")] = 2.4
-    wild_vix_ratio: Annotated[float, _ratio("The same for the VIX and its futures.")] = 4.0
+    wild_ratio: Annotated[float, _ratio("The same limit for any other price.")] = 2.4
+    wild_vix_ratio: Annotated[float, _ratio("The same limit for the VIX and its futures.")] = 4.0
     wild_ratio_days: Annotated[
         float,
-        Meta(gt=0, description="After a longer gap, those moves grow as the root of its length."),
+        Meta(
+            gt=0,
+            description="When more than this many days have passed since the last price, those "
+            "three limits widen with the square root of the time that has passed.",
+        ),
     ] = 30.0
     least_scale: Annotated[
         float,
-        Meta(gt=0, description="A future that can go negative is judged as if priced this high."),
+        Meta(
+            gt=0,
+            description="For a future whose price can be negative, a move is measured against a "
+            "price of at least this.",
+        ),
     ] = 50.0
     suspect_ratio: Annotated[
-        float, _ratio("On a busy feed, a move this large waits for the next tick or the hold.")
+        float,
+        _ratio(
+            "On a busy feed, a move larger than this ratio is held back. It is used "
+            "if the next tick confirms it, or if no tick comes within `hold_seconds`."
+        ),
     ] = 1.15
     busy_ticks: Annotated[
-        int, Meta(ge=1, description="A feed is busy after this many ticks in a row with no pause.")
+        int,
+        Meta(
+            ge=1,
+            description="A symbol's feed counts as busy after this many ticks in a row without a "
+            "pause.",
+        ),
     ] = 20
-    pause_seconds: Annotated[float, _seconds("A longer gap between ticks is a pause.")] = 5.0
-    hold_seconds: Annotated[float, _seconds("How long a held tick waits for the next.")] = 2.0
+    pause_seconds: Annotated[
+        float, _seconds("A gap of more than this many seconds between two ticks is a pause.")
+    ] = 5.0
+    hold_seconds: Annotated[
+        float,
+        _seconds(
+            "How long a tick that is held back waits for the next one. After that, a "
+            "move beyond one of the three `wild` limits is rejected, and a smaller one is used."
+        ),
+    ] = 2.0
     max_jump_days: Annotated[
-        float, Meta(gt=0, description="An event this far past event time is refused.")
+        float,
+        Meta(
+            gt=0,
+            description="An event is refused if its timestamp is more than this many days later "
+            "than the latest one accepted.",
+        ),
     ] = 360.0
     jump_confirmations: Annotated[
-        int, Meta(ge=1, description="After this many such events in a row, the next is believed.")
+        int,
+        Meta(
+            ge=1,
+            description="After this many such events have been refused in a row, the next one is "
+            "accepted, unless it is over a day ahead of the machine's clock.",
+        ),
     ] = 3
     live_seconds: Annotated[
         float,
-        _seconds("A feed is live once its stamps have kept to the machine's clock this long.", 1),
+        _seconds(
+            "A feed counts as live once its timestamps have kept up with the "
+            "machine's clock for this many seconds.",
+            1,
+        ),
     ] = 60.0
     live_ahead_minutes: Annotated[
-        float, Meta(gt=0, description="On a live feed, an event further ahead is refused.")
+        float,
+        Meta(
+            gt=0,
+            description="On a live feed, an event is refused if it is more than this many minutes "
+            "ahead of the machine's clock.",
+        ),
     ] = 10.0
     max_ahead_days: Annotated[
         float,
         Meta(
             gt=0,
-            description="An event this far past the machine's clock is always refused. "
-            "The default allows simulated time; set 0.01 on a live feed.",
+            description="An event more than this many days ahead of the machine's clock is always "
+            "refused. The default allows for simulated time; on a live feed, set it to 0.01.",
         ),
     ] = 3650.0
 
 
 class KafkaSettings(Section, frozen=True, kw_only=True):
-    """The connection. Passwords are never settings: they come from the environment or a file."""
+    """The connection to Kafka.
+
+    A password is never a setting: it comes from the environment or from a file.
+    """
 
     prefix: Annotated[
         str,
-        Meta(pattern=r"^[A-Za-z0-9._-]{0,200}$", description="Goes before every topic's name."),
+        Meta(
+            pattern=r"^[A-Za-z0-9._-]{0,200}$",
+            description="The text that goes before the name of every topic.",
+        ),
     ] = "marginwatch."
     partitions: Annotated[
         int,
-        Meta(ge=1, le=1024, description="Shares of the house, and so the most workers. Set once."),
+        Meta(
+            ge=1,
+            le=1024,
+            description="The number of partitions among which member groups are divided, and so "
+            "the greatest useful number of workers. Choose it before the first run, and do not "
+            "change it.",
+        ),
     ] = 12
     replication: Annotated[
-        int, Meta(ge=0, le=9, description="Copies of a new topic; 0 is one a broker, up to 3.")
+        int,
+        Meta(
+            ge=0,
+            le=9,
+            description="The number of copies of each new topic. 0 means one on each broker, up "
+            "to 3.",
+        ),
     ] = 0
     connect_seconds: Annotated[
-        float, _seconds("How long a command tries to reach the broker at its start.", 1)
+        float, _seconds("How long a command tries to reach the broker when it starts.", 1)
     ] = 10.0
     session_seconds: Annotated[
-        float, _seconds("A worker that is silent this long loses its partitions.", 1)
+        float,
+        _seconds(
+            "If a worker is silent for this many seconds, Kafka gives its partitions "
+            "to the other workers.",
+            1,
+        ),
     ] = 6.0
     security: Annotated[
         Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"],
-        Meta(description="PLAINTEXT, SSL, SASL_PLAINTEXT or SASL_SSL."),
+        Meta(description="Kafka's security protocol: PLAINTEXT, SSL, SASL_PLAINTEXT or SASL_SSL."),
     ] = "PLAINTEXT"
     mechanism: Annotated[
         Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"],
-        Meta(description="For SASL: PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512."),
+        Meta(description="The SASL mechanism: PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512."),
     ] = "PLAIN"
-    username: Annotated[str, Meta(description="For SASL.")] = ""
+    username: Annotated[str, Meta(description="The SASL user name.")] = ""
     password_file: Annotated[
-        str, Meta(description="Holds the SASL password, unless KAFKA_PASSWORD is set.")
+        str,
+        Meta(
+            description="A file that holds the SASL password. The variable KAFKA_PASSWORD "
+            "overrides it."
+        ),
     ] = ""
     ca_file: Annotated[
-        str, Meta(description="PEM certificates to trust; by default the system's.")
+        str,
+        Meta(
+            description="A PEM file of the certificates to trust. By default, the system's are "
+            "trusted."
+        ),
     ] = ""
-    certificate_file: Annotated[str, Meta(description="A PEM client certificate.")] = ""
-    key_file: Annotated[str, Meta(description="Its key, if not in the same file.")] = ""
+    certificate_file: Annotated[
+        str, Meta(description="A PEM file of the client's certificate.")
+    ] = ""
+    key_file: Annotated[
+        str,
+        Meta(
+            description="A file of that certificate's private key, if the key is not in the same "
+            "file."
+        ),
+    ] = ""
 
 
 class StreamSettings(Section, frozen=True, kw_only=True):
-    """Running the agents."""
+    """How events are processed, in a replay and on Kafka."""
 
     window_ms: Annotated[
         float,
-        Meta(ge=0, le=1e12, description="Event time between a replay's reports; 0 is each event."),
+        Meta(
+            ge=0,
+            le=1e12,
+            description="A replay reports margins once in each period of this many milliseconds "
+            "of event time. At 0 it reports after every event.",
+        ),
     ] = 100.0
     reject_after_seconds: Annotated[
-        float, _seconds("On Kafka, an event waits this long for its reference data, unreported.")
+        float,
+        _seconds(
+            "On Kafka, an event can arrive before the reference data that it needs, "
+            "such as a trade before its account. It waits this many seconds before it is reported "
+            "as rejected."
+        ),
     ] = 3.0
     keep_waiting_seconds: Annotated[
-        float, _seconds("It is then rejected, but still applies if that data comes within this.")
+        float,
+        _seconds(
+            "Such an event is still applied, even after it has been reported, if its "
+            "reference data arrives within this many seconds of it."
+        ),
     ] = 600.0
     max_waiting_megabytes: Annotated[
-        float, Meta(ge=0, description="Past this, a further such event is rejected at once.")
+        float,
+        Meta(
+            ge=0,
+            description="Once the waiting events take up this many megabytes, any further one is "
+            "rejected at once.",
+        ),
     ] = 64.0
     close_wait_seconds: Annotated[
-        float, _seconds("On Kafka, a close or an exercise waits this long for the other topics.")
+        float,
+        _seconds(
+            "On Kafka, a day's close or an exercise waits this many seconds for "
+            "earlier events that are still arriving on the other topics."
+        ),
     ] = 2.0
     checkpoint_seconds: Annotated[
-        float, _seconds("The longest time between checkpoints, while events arrive.", 0.1)
+        float,
+        _seconds(
+            "The longest time between two checkpoints while events are arriving. A "
+            "checkpoint is the saved state from which a worker restarts.",
+            0.1,
+        ),
     ] = 300.0
     checkpoint_events: Annotated[
-        int, Meta(ge=1, description="The most events between checkpoints.")
+        int, Meta(ge=1, description="The greatest number of events between two checkpoints.")
     ] = 500_000
     accept_lost_input: Annotated[
-        bool, Meta(description="Go on when unread input has expired from Kafka, and not stop.")
+        bool,
+        Meta(
+            description="Whether to carry on when Kafka has deleted input that was never read. By "
+            "default the worker stops, since trades may have been lost."
+        ),
     ] = False
     ready_lag: Annotated[
-        int, Meta(ge=0, description="A worker that is more events behind is not ready.")
+        int,
+        Meta(
+            ge=0,
+            description="A worker reports that it is not ready while it is more than this many "
+            "events behind.",
+        ),
     ] = 100_000
     log_format: Annotated[
-        Literal["json", "text"], Meta(description="A worker's log lines: json or text.")
+        Literal["json", "text"],
+        Meta(description="The format of a worker's log lines: json or text."),
     ] = "json"
     guards: GuardSettings = field(default_factory=GuardSettings)
     kafka: KafkaSettings = field(default_factory=KafkaSettings)
