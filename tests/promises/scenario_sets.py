@@ -15,8 +15,8 @@ CALIBRATE = "calibrate history.csv --implied SPX=VIX.csv --rates treasury.csv --
 def store(folder):
     """A refit and then a rescale, so that the stored scale factors are not all 1."""
     calibrate = [*CALIBRATE.split(), "-o", "calibrated.mws"]
-    run(folder, *calibrate, "--as-of", "2024-03-01")
-    run(folder, *calibrate, "--as-of", "2024-03-08", "--previous", "calibrated.mws")
+    run(folder, *calibrate, "--as-of", "2024-03-08")
+    run(folder, *calibrate, "--as-of", "2024-03-13", "--previous", "calibrated.mws")
 
 
 def scenario_sets(folder):
