@@ -48,7 +48,7 @@ def as_toml(config: Config) -> str:
     return "\n".join(tomlkit.dumps(_section_document(*section)) for section in sections)
 
 
-def toml_number(value: float) -> Item:
+def _number(value: float) -> Item:
     """A large one has its thousands marked, as in 500_000."""
     return tomlkit.value(f"{value:_}") if abs(value) >= 1e5 else tomlkit.item(value)
 
@@ -183,7 +183,7 @@ def _toml_item(value: Any, kind: inspect.Type) -> Item:
         array = tomlkit.array()
         array.extend(_toml_item(entry, _inner(kind, "")) for entry in value)
         return array
-    return tomlkit.item(value) if isinstance(value, str | bool) else toml_number(value)
+    return tomlkit.item(value) if isinstance(value, str | bool) else _number(value)
 
 
 def _markdown_table(section: inspect.StructType, values: dict[str, Any]) -> list[str]:
