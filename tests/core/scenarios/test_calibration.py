@@ -111,9 +111,9 @@ def test_too_little_history_gets_the_default_and_a_flag(returns, volatility, rea
 
 
 def test_a_readers_doubt_is_a_flag_while_its_day_is_in_the_window():
-    doubts = ("a split on 2012-03-01?", "a split on 2019-03-01?")
-    doubted = History("ABC", STOCK.dates, STOCK.closes, doubts)
-    assert calibrate([SPX, doubted], quick_settings()).warning("ABC") == doubts[1]
+    warnings = ("a split on 2012-03-01?", "a split on 2019-03-01?")
+    suspect = History("ABC", STOCK.dates, STOCK.closes, warnings)
+    assert calibrate([SPX, suspect], quick_settings()).warning("ABC") == warnings[1]
 
 
 def test_a_future_that_went_negative_moves_in_price_units():
