@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from typing import get_args
 
 from ..core.calendar import DAY
-from ..core.market.market import Market
+from ..core.market.market import MarketData
 from ..core.market.tape import Tick
 from ..core.products.known_symbols import INDICES
 from ..core.products.option import Series
@@ -79,7 +79,7 @@ class TimeGuard:
 
 
 class TickGuard:
-    def __init__(self, settings: GuardSettings, state: GuardState, market: Market) -> None:
+    def __init__(self, settings: GuardSettings, state: GuardState, market: MarketData) -> None:
         self._settings, self._held, self._market = settings, state.held, market
         self._runs: dict[str, int] = {}  # ticks in a row with no pause
 

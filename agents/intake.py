@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from ..core.calendar import is_business_day
 from ..core.ledger.admission import admit, admit_close
 from ..core.market.checks import MarketEvent, check_market_event
-from ..core.market.market import Market
+from ..core.market.market import MarketData
 from ..schemas.config import Config
 from ..schemas.errors import Unusable
 from ..schemas.fields import Message
@@ -33,11 +33,11 @@ class IntakeAgent:
     def __init__(
         self,
         config: Config,
-        market: Market | None = None,
+        market: MarketData | None = None,
         guards: GuardState | None = None,
         now: Callable[[], float] = time.time,
     ) -> None:
-        self.market = market or Market()  # its own: it runs ahead of the risk agent's
+        self.market = market or MarketData()  # its own: it runs ahead of the risk agent's
         self.guards = guards or GuardState()
         self._now = now
         self._times = TimeGuard(config.stream.guards, self.guards)

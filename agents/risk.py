@@ -112,7 +112,7 @@ class RiskAgent:
             zero_draws = []
             if queue is None:
                 zero_draws = self.groups.begin_report(position)
-                queue = [group for group in monitor.pending() if self._owns(group)]
+                queue = [group for group in monitor.collect_pending() if self._owns(group)]
             groups, queue = queue[: self._slice], queue[self._slice :]
             began = time.monotonic()
             results = monitor.report(groups)

@@ -10,7 +10,7 @@ import numpy as np
 
 from marginwatch.core.engine.factors import FactorCache
 from marginwatch.core.engine.pricer_cache import PricerCache
-from marginwatch.core.market.market import Market
+from marginwatch.core.market.market import MarketData
 from marginwatch.core.products.option import Series
 from marginwatch.core.scenarios.scenario_set import ScenarioSet
 from marginwatch.files.market.chains import read_chains
@@ -25,7 +25,7 @@ TENORS = {"1 to 6 days": (1, 7), "7 to 60 days": (7, 61), "61 to 365 days": (61,
 def compare(file: str, *others: str) -> None:
     (chain,) = read_chains(read_table(Path(file)))
     assert chain.ts is not None
-    market, config = Market(), Config()
+    market, config = MarketData(), Config()
     for event in read_market([file, *others]):
         market.apply(event)
     # Greeks do not depend on the scenarios, so any set will do.

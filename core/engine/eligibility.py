@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ...schemas.fields import AccountKind
 from ...schemas.ledger import Security
-from ..ledger.book import Book
+from ..ledger.book import AccountBook
 from ..market.reference import Reference
 from ..products.line import Line
 from ..products.option import Series
@@ -34,7 +34,7 @@ def option_sizes(line: Line | None, series: Series, kind: AccountKind) -> Sizes:
     return long, short, line.cost * series.multiplier, float(held > 0 or short > 0)
 
 
-def deposits(book: Book, reference: Reference, *, simulate: bool) -> Deposits:
+def deposits(book: AccountBook, reference: Reference, *, simulate: bool) -> Deposits:
     lent: dict[str, tuple[float, float]] = {}
     for loan in book.loans.values():
         shares, cash = lent.get(loan.symbol, (0.0, 0.0))

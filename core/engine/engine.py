@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Generic, TypeVar
 
 from ...schemas.reference import Account
-from ..ledger.book import Book
-from ..market.market import Market
+from ..ledger.book import AccountBook
+from ..market.market import MarketData
 from ..products.option import Series
 from .factors import FactorCache
 from .invalidation import Invalidation
@@ -23,7 +23,7 @@ class Engine(Generic[Observer]):
 
     def __init__(
         self,
-        market: Market,
+        market: MarketData,
         factors: FactorCache,
         observer_for: Callable[[Account], Observer],
         shocks: Mapping[str, Shock] | None = None,
@@ -56,7 +56,7 @@ class Engine(Generic[Observer]):
         self.portfolios.clear()
 
     def revalue(
-        self, books: Sequence[Book], then: Callable[[Portfolio[Observer]], _Result]
+        self, books: Sequence[AccountBook], then: Callable[[Portfolio[Observer]], _Result]
     ) -> list[_Result]:
         """Reads the books, prices their underlyings, and then sums each account.
 
@@ -76,7 +76,7 @@ class Engine(Generic[Observer]):
             return self._pricers.threads.map(run, jobs)
         return [run(job) for job in jobs]
 
-    def _read(self, book: Book) -> tuple[Portfolio[Observer], set[str], set[str]]:
+    def _read(self, book: AccountBook) -> tuple[Portfolio[Observer], set[str], set[str]]:
         """The portfolio, its underlyings that are out of date, and those of them that moved."""
         symbols, moved = self.invalidation.take_account(book)
         if symbols is None:

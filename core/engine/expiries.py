@@ -7,7 +7,7 @@ import numpy as np
 from ...schemas.config.margin import MarginSettings
 from ..arrays import Floats
 from ..calendar import YEAR, horizon
-from ..market.market import Market
+from ..market.market import MarketData
 from ..market.surface import Surface
 from ..pricing.terms import RATE_BUMP, TERMS, Records, attach_boundaries
 from .kernels.legs import UNFIXED
@@ -28,7 +28,7 @@ class ExpiryTerms:
 
 
 def expiry_terms(
-    surface: Surface, market: Market, as_of: float, settings: MarginSettings
+    surface: Surface, market: MarketData, as_of: float, settings: MarginSettings
 ) -> ExpiryTerms:
     expiries, carry = surface.expiries, surface.carry
     moments, american, parity = np.array(

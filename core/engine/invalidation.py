@@ -14,8 +14,8 @@ from collections.abc import Iterable, KeysView, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ..ledger.book import Book
-from ..market.market import Market
+from ..ledger.book import AccountBook
+from ..market.market import MarketData
 from .pricer import UnderlyingPricer
 
 
@@ -36,7 +36,7 @@ class _Seen:
 
 
 class Invalidation:
-    def __init__(self, market: Market, refresh_seconds: float) -> None:
+    def __init__(self, market: MarketData, refresh_seconds: float) -> None:
         self._market, self._refresh_seconds = market, refresh_seconds
         self._market_version = market.changes.version
         self._membership_version = market.reference.membership_version
@@ -91,7 +91,7 @@ class Invalidation:
 
     # Handing out the work. Whoever takes it must do it.
 
-    def take_account(self, book: Book) -> Outdated:
+    def take_account(self, book: AccountBook) -> Outdated:
         account, seen = book.account, self._seen.get(book.account)
         moved = self._outdated.pop(account, set())
         symbols = None if seen is None else book.changes.since(seen.book_version)

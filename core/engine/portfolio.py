@@ -6,7 +6,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from ..arrays import Floats
-from ..ledger.book import Book
+from ..ledger.book import AccountBook
 from ..products.line import Line, Outright
 from ..products.option import Series
 from .eligibility import Deposits, deposits, option_sizes
@@ -22,7 +22,7 @@ _COST_OF_AN_EXPOSURE = 8  # in series
 
 
 class Portfolio(Generic[Observer]):
-    def __init__(self, book: Book, pricers: PricerCache, observer: Observer) -> None:
+    def __init__(self, book: AccountBook, pricers: PricerCache, observer: Observer) -> None:
         self.book, self.pricers, self.observer = book, pricers, observer
         self.account = pricers.market.reference.account(book.account)
         self.exposures: dict[str, Exposure] = {}  # by underlying

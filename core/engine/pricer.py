@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Indices
-from ..market.market import Market
+from ..market.market import MarketData
 from ..pricing.lattice import LATTICE_SIZE
 from ..pricing.options import GREEK_LATTICES
 from ..pricing.terms import Records
@@ -31,7 +31,7 @@ class Shock(NamedTuple):
 class UnderlyingPricer:
     """It keeps no note of being out of date: `Invalidation` says when to call `reprice_all`."""
 
-    def __init__(self, symbol: str, market: Market, factors: FactorCache, shock: Shock) -> None:
+    def __init__(self, symbol: str, market: MarketData, factors: FactorCache, shock: Shock) -> None:
         self.underlying = describe(symbol, market.reference)
         self.as_of = 0.0
         self.priced: Priced | None = None  # None leaves it and all its options unpriced

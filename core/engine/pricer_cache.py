@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from ..market.market import Market
+from ..market.market import MarketData
 from .factors import FactorCache
 from .pricer import Shock, UnderlyingPricer
 from .tails import tail_size
@@ -12,7 +12,9 @@ from .thread_pool import ThreadPool
 class PricerCache:
     """Good for one scenario set, and for as long as no contract in use gets new terms."""
 
-    def __init__(self, market: Market, factors: FactorCache, shocks: Mapping[str, Shock]) -> None:
+    def __init__(
+        self, market: MarketData, factors: FactorCache, shocks: Mapping[str, Shock]
+    ) -> None:
         """A shock moves its underlying and all that follows it."""
         self.market, self.factors = market, factors
         self.threads = ThreadPool(factors.settings.threads)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from ...schemas.reference import Instrument
-from ..market.market import Market
+from ..market.market import MarketData
 from ..market.reference import Reference
 from ..products.product import Product, Valuation
 from ..products.registry import product_of
@@ -50,7 +50,7 @@ def describe(symbol: str, reference: Reference) -> Underlying:
 
 
 def price(
-    underlying: Underlying, market: Market, factors: FactorCache, as_of: float, shock: float
+    underlying: Underlying, market: MarketData, factors: FactorCache, as_of: float, shock: float
 ) -> Priced | None:
     """None if it has no price. `shock` multiplies the price, for a what-if."""
     instrument, product, settings = underlying.instrument, underlying.product, factors.settings

@@ -23,7 +23,7 @@ from ...schemas.operations import DayClose
 from ...schemas.prices import Settlement
 from ..calendar import session_moment
 from ..market.checks import check_level, check_market_event
-from ..market.market import Market
+from ..market.market import MarketData
 from ..market.reference import Reference
 from ..products.option import Series
 
@@ -32,7 +32,7 @@ _LONGEST_GAP = timedelta(days=14)
 _DAYS_CARRIED = 8  # so that a series booked after its expiry's close settles at a later one
 
 
-def admit(event: LedgerEvent, market: Market) -> LedgerEvent:
+def admit(event: LedgerEvent, market: MarketData) -> LedgerEvent:
     """The event as the ledger should record it. Raises `Unusable`. Admitting twice is harmless."""
     reference = market.reference
     kind = reference.account(event.account).kind
@@ -73,7 +73,7 @@ def _check_size(symbol: str, quantity: float, reference: Reference) -> None:
         raise Unusable(f"a quantity of {quantity:g} in {symbol} is past the limit of {limit:,.0f}")
 
 
-def _stamp_exercise(event: Exercise, market: Market) -> Exercise:
+def _stamp_exercise(event: Exercise, market: MarketData) -> Exercise:
     series = market.reference.contract(event.symbol)
     if not isinstance(series, Series):
         raise Unusable(f"{event.symbol} is not an option")
@@ -89,7 +89,7 @@ def _stamp_exercise(event: Exercise, market: Market) -> Exercise:
     return replace(event, underlying_price=price)
 
 
-def admit_close(event: DayClose, market: Market) -> DayClose:
+def admit_close(event: DayClose, market: MarketData) -> DayClose:
     """The close, with a price for every recent session. Raises `Unusable`."""
     check_market_event(event, market.reference)
     gap = min(event.date - (market.last_close or event.date), _LONGEST_GAP)
@@ -115,7 +115,7 @@ def admit_close(event: DayClose, market: Market) -> DayClose:
 
 
 def _closing_price(
-    symbol: str, day: date, session: Session, close: DayClose, market: Market
+    symbol: str, day: date, session: Session, close: DayClose, market: MarketData
 ) -> float | None:
     """A fixing, but for a future's day, which goes on after the stock market's close."""
     spot, is_marked = market.spot(symbol), market.reference.product(symbol).is_marked_daily

@@ -48,7 +48,7 @@ class BookState(Struct, frozen=True, kw_only=True):
     loans: list[StockLoan]
 
 
-class Book:
+class AccountBook:
     def __init__(self, account: str, reference: Reference, closes_kept: int) -> None:
         self.account = account
         self.collateral: Collateral | None = None
@@ -68,8 +68,6 @@ class Book:
             self._splits = len(self._reference.splits)
             self._holdings = self._replay(self._timeline())
         return self._holdings
-
-    holdings = property(compute_holdings)
 
     def _forget_holdings(self) -> None:
         self._holdings = None
@@ -261,8 +259,8 @@ class Book:
     def has_closed(self, close: DayClose) -> bool:
         return _key(close) in self._entries or close.ts.timestamp() <= self._base_time
 
-    def copy(self) -> "Book":
-        return Book.restore(self.state(), self._reference, self._closes_kept)
+    def copy(self) -> "AccountBook":
+        return AccountBook.restore(self.state(), self._reference, self._closes_kept)
 
     def state(self) -> BookState:
         return BookState(
@@ -275,7 +273,7 @@ class Book:
         )
 
     @classmethod
-    def restore(cls, state: BookState, reference: Reference, closes_kept: int) -> "Book":
+    def restore(cls, state: BookState, reference: Reference, closes_kept: int) -> "AccountBook":
         book = cls(state.account, reference, closes_kept)
         book._base, book._base_time = state.base, state.base_time
         book._entries = {_key(event): event for event in state.journal}

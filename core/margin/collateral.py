@@ -2,7 +2,7 @@
 
 from ..engine.kernels import totals as t
 from ..engine.portfolio import Portfolio
-from ..ledger.book import Book
+from ..ledger.book import AccountBook
 from ..methods.method import MarginMethod
 
 
@@ -25,7 +25,7 @@ def collateral_value(portfolio: Portfolio[MarginMethod]) -> tuple[float, list[st
     return total + (credit if settings.retain_credits else 0.0), unpriced
 
 
-def _retained_credit(book: Book, since: float) -> float:
+def _retained_credit(book: AccountBook, since: float) -> float:
     """What the closes since the last `collateral` event paid the member, less what they took.
 
     Without it, a seller's premium would leave the net asset value at the close and show as a

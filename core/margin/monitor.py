@@ -22,9 +22,9 @@ from ...schemas.risk import Deficit, GroupClose, MarginUpdate, MemberActivity, P
 from ..engine.engine import Engine
 from ..engine.factors import FactorCache
 from ..ledger.admission import admit, admit_close
-from ..ledger.book import Book, BookState
+from ..ledger.book import AccountBook, BookState
 from ..market.checks import MarketEvent
-from ..market.market import Market
+from ..market.market import MarketData
 from ..methods.registry import method_for
 from ..scenarios.scenario_set import ScenarioSet
 from .account import Margined, margin_account, round_to_cent
@@ -39,11 +39,11 @@ class Monitor:
     """Not thread-safe: one caller at a time, though that may be any thread."""
 
     def __init__(
-        self, config: Config, scenarios: ScenarioSet, market: Market | None = None
+        self, config: Config, scenarios: ScenarioSet, market: MarketData | None = None
     ) -> None:
         self.config = config
-        self.market = market or Market()
-        self.books: dict[str, Book] = {}
+        self.market = market or MarketData()
+        self.books: dict[str, AccountBook] = {}
         factors = FactorCache(scenarios, config.margin)
         self.engine = Engine(self.market, factors, lambda account: method_for(account, config))
         self._margined: dict[str, Margined] = {}  # by account
@@ -104,7 +104,7 @@ class Monitor:
         """Takes over a book from a snapshot or from another worker."""
         self.drop([state.account])
         closes_kept = self.config.margin.closes_kept
-        self.books[state.account] = Book.restore(state, self.market.reference, closes_kept)
+        self.books[state.account] = AccountBook.restore(state, self.market.reference, closes_kept)
         self.engine.invalidation.book_changed(state.account)
 
     def drop(self, accounts: Iterable[str]) -> None:
@@ -115,10 +115,12 @@ class Monitor:
             self.engine.forget(name)
         self._grouped_at = None
 
-    def _open(self, account: str) -> Book:
+    def _open(self, account: str) -> AccountBook:
         self.market.reference.account(account)
         self._grouped_at = None
-        self.books[account] = Book(account, self.market.reference, self.config.margin.closes_kept)
+        self.books[account] = AccountBook(
+            account, self.market.reference, self.config.margin.closes_kept
+        )
         return self.books[account]
 
     # Finding what changed
@@ -135,8 +137,6 @@ class Monitor:
         """The groups with something to report, the one that has waited longest first."""
         self._collect_changes()
         return list(self._pending)
-
-    pending = collect_pending
 
     def _collect_changes(self) -> None:
         reference = self.market.reference
@@ -244,7 +244,7 @@ class Monitor:
         group = self._bring_up_to_date(self.market.reference.group_of(account))
         if account in group:
             return group
-        book = Book(account, self.market.reference, self.config.margin.closes_kept)
+        book = AccountBook(account, self.market.reference, self.config.margin.closes_kept)
         (empty,) = self.engine.with_shocks({}).revalue([book], margin_account)
         return group | {account: empty}
 

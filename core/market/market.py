@@ -25,7 +25,7 @@ from .tape import Tape, Tick
 _KEPT = timedelta(days=14)  # settlements, and the quotes of expired series
 
 
-class Market:
+class MarketData:
     def __init__(self) -> None:
         self.reference = Reference()
         self.clock = 0.0  # the latest event time, in seconds since the epoch
@@ -334,7 +334,7 @@ class Market:
         )
 
     @classmethod
-    def restore(cls, state: MarketState) -> "Market":
+    def restore(cls, state: MarketState) -> "MarketData":
         market = cls()
         for event in state.reference:
             market.reference.apply(event)

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable, Iterable
 from copy import deepcopy
 
-from ...core.market.market import Market
+from ...core.market.market import MarketData
 from ...core.scenarios.scenario_set import ScenarioSet
 from ...schemas.config import Config
 from ...schemas.risk import MarginUpdate, ProjectedDraw
@@ -73,7 +73,7 @@ class Assignment:
         """One that continues the journal, on its own copy of the market, since it runs ahead."""
         owned = self.owned
         journal, market = await owned.risk.with_monitor(
-            lambda monitor: (deepcopy(owned.journal), Market.restore(monitor.market.state()))
+            lambda monitor: (deepcopy(owned.journal), MarketData.restore(monitor.market.state()))
         )
         owned.decoded_events = DecodedEvents()
         return Sequencer(

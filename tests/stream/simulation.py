@@ -174,7 +174,9 @@ class Workers:
         for worker in self.running:
             for name, book in worker._assignment.owned.risk.monitor.books.items():
                 assert name not in held, f"two workers hold {name}"
-                held[name] = {s: line.net for s, line in book.holdings.lines.items() if line.net}
+                held[name] = {
+                    s: line.net for s, line in book.compute_holdings().lines.items() if line.net
+                }
         return held
 
 

@@ -15,7 +15,7 @@ from ....schemas.symbols import OptionSymbol
 from ...arrays import Floats
 from ...calendar import NEW_YORK, add_business_days, is_business_day, session_moment
 from ...history import ChainDay
-from ...market.market import Market
+from ...market.market import MarketData
 from ...pricing.formulas import BLACK, european
 
 _DAYS_FOR_CORRELATIONS = 15
@@ -55,7 +55,7 @@ def _measure(day: ChainDay, settings: LiquidationSettings) -> tuple[Floats, floa
     """By bucket, the sums of half spread, vega and vega × volatility; and the vega traded."""
     date = day.date if is_business_day(day.date) else add_business_days(day.date, -1)
     moment = session_moment(date, "pm")
-    ts, market, quoted = datetime.fromtimestamp(moment, NEW_YORK), Market(), {}
+    ts, market, quoted = datetime.fromtimestamp(moment, NEW_YORK), MarketData(), {}
     market.apply(Price(ts=ts, symbol=day.underlying, price=day.spot))
     for row in np.flatnonzero((day.bids > 0) & (day.asks >= day.bids)):
         expiry, bid, ask = day.expiries[row].item(), float(day.bids[row]), float(day.asks[row])

@@ -19,10 +19,10 @@ const PARTS = [
 ];
 
 let account = null;
-let edition = 0; // an answer to a form that has since changed is dropped
+let formVersion = 0; // an answer to a form that has since changed is dropped
 
 function forget() {
-  edition += 1;
+  formVersion += 1;
   show($("#outcome"));
 }
 
@@ -91,7 +91,7 @@ function outcome({ before, after, draw_before, draw_after }) {
 $("#what-if").addEventListener("submit", async (event) => {
   event.preventDefault();
   forget();
-  const asked = edition;
+  const asked = formVersion;
   show($("#outcome"), html("p", { class: "faint" }, "Working…"));
   let content;
   try {
@@ -99,7 +99,7 @@ $("#what-if").addEventListener("submit", async (event) => {
   } catch (error) {
     content = html("p", { class: "banner bad", role: "alert" }, `No answer: ${error.message}.`);
   }
-  if (asked !== edition) return;
+  if (asked !== formVersion) return;
   show($("#outcome"), content);
   $("#outcome").scrollIntoView({ block: "nearest" });
 });

@@ -10,7 +10,7 @@ from typing import Any, cast
 import msgspec
 
 from ....agents.intake import Admitted, IntakeAgent
-from ....core.market.market import Market
+from ....core.market.market import MarketData
 from ....core.scenarios.encoding import scenario_set_from_bytes, scenario_set_to_bytes
 from ....core.scenarios.scenario_set import ScenarioSet
 from ....schemas.config import Config
@@ -47,7 +47,7 @@ class Sequencer:
         author: str,
         partitions: int,
         journal: JournalState,
-        market: Market,
+        market: MarketData,
         scenarios: ScenarioSet,
         decoded_events: DecodedEvents,
         now: Callable[[], float],

@@ -5,7 +5,7 @@ import logging
 from dataclasses import dataclass, field
 
 from ....core.ledger.book import BookState
-from ....core.market.market import Market
+from ....core.market.market import MarketData
 from ....core.scenarios.encoding import scenario_set_from_bytes
 from ....core.scenarios.scenario_set import ScenarioSet
 from ....schemas.errors import Unusable
@@ -30,7 +30,7 @@ class Recovered:
     index: CheckpointIndex
     end: int  # of the journal: nothing is reported before this offset is reached
     journal: JournalState = field(default_factory=JournalState)
-    market: Market = field(default_factory=Market)
+    market: MarketData = field(default_factory=MarketData)
     scenarios: ScenarioSet | None = None
     fund: FundCheckpoint = field(default_factory=FundCheckpoint)
     books: list[BookState] = field(default_factory=list)
@@ -95,7 +95,7 @@ async def _load(
     blob = (await checkpoints.load([parts[SHARED]]))[SHARED]
     shared = await asyncio.to_thread(read_part, blob, SharedCheckpoint, what)
     state.journal, state.fund = shared.journal, shared.fund
-    state.market = await asyncio.to_thread(Market.restore, shared.market)
+    state.market = await asyncio.to_thread(MarketData.restore, shared.market)
     state.scenarios = await asyncio.to_thread(scenario_set_from_bytes, shared.scenarios)
     state.incoming = await _incoming(kafka, state, assigned)
 

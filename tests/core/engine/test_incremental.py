@@ -11,7 +11,7 @@ from pytest import approx
 
 from marginwatch.core.engine.pricer import UnderlyingPricer
 from marginwatch.core.margin.monitor import Monitor
-from marginwatch.core.market.market import Market
+from marginwatch.core.market.market import MarketData
 from marginwatch.core.market.state import MarketState
 from marginwatch.core.scenarios.scenario_set import ScenarioSet
 from marginwatch.schemas.errors import Unusable
@@ -250,7 +250,7 @@ def closely(message):
 def restored(monitor):
     """A new monitor from a snapshot of the market and the books, as after a crash."""
     state = msgspec.json.decode(msgspec.json.encode(monitor.market.state()), type=MarketState)
-    fresh = Monitor(monitor.config, monitor.scenarios, Market.restore(state))
+    fresh = Monitor(monitor.config, monitor.scenarios, MarketData.restore(state))
     for book in monitor.books.values():
         fresh.adopt(book.state())
     return fresh

@@ -7,7 +7,7 @@ from itertools import permutations
 import msgspec
 import pytest
 
-from marginwatch.core.ledger.book import Book, BookState
+from marginwatch.core.ledger.book import AccountBook, BookState
 from marginwatch.schemas.errors import Unusable
 from tests.house import House, at, fat_tailed
 
@@ -99,7 +99,7 @@ def test_a_book_survives_a_snapshot(house):
     book = house.monitor.books["A"]
     state = msgspec.json.decode(msgspec.json.encode(book.state()), type=BookState)
     assert (
-        Book.restore(state, house.monitor.market.reference, 2).compute_holdings()
+        AccountBook.restore(state, house.monitor.market.reference, 2).compute_holdings()
         == book.compute_holdings()
     )
 
