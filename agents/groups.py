@@ -27,10 +27,9 @@ class OwnedGroups:
         self._published.update(one.group for one in results if isinstance(one, ProjectedDraw))
 
     def begin_report(self, position: int) -> list[ProjectedDraw]:
-        """A zero draw for each group that has emptied since its draw was published."""
-        current = self._with_accounts()
-        self.reported = sorted(current)
-        emptied = self._published - current
+        """A zero draw for each group that has lost its last book since its draw was published."""
+        self.reported = sorted(self._with_accounts())
+        emptied = self._published - self._monitor.collect_groups()
         self._published -= emptied
         return self._zero_draws(emptied, position)
 

@@ -11,7 +11,7 @@ import numpy as np
 from marginwatch.core.arrays import Floats
 from marginwatch.core.scenarios.calibration import calibrate
 from marginwatch.core.scenarios.columns import PIVOTS
-from marginwatch.core.scenarios.models.chain_pivots import pivot_history
+from marginwatch.core.scenarios.history.chain_pivots import pivot_history
 from marginwatch.files.market.chains import read_chain_days
 from marginwatch.files.market.history import read_histories
 from marginwatch.schemas.config.scenarios import ScenarioSettings

@@ -7,7 +7,7 @@ import sys
 from datetime import date
 from math import sqrt
 
-from marginwatch.core.scenarios.sources import gather
+from marginwatch.core.scenarios.history.calibration_data import gather
 from marginwatch.core.validation.cycle import daily_sets
 from marginwatch.files.market.history import read_histories
 from marginwatch.schemas.config.scenarios import ScenarioSettings

@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from marginwatch.cli.views.progress_bar import progress_bar
-from marginwatch.core.scenarios.sources import gather
-from marginwatch.core.scenarios.treasury import zero_yields
+from marginwatch.core.scenarios.history.calibration_data import gather
+from marginwatch.core.scenarios.history.treasury import zero_yields
 from marginwatch.core.validation.coverage import kupiec_p
 from marginwatch.core.validation.cycle import daily_sets
 from marginwatch.files.market.history import read_histories

@@ -107,7 +107,7 @@ def test_commands_that_are_not_run_exist(page):
 def test_links_between_pages_lead_somewhere():
     broken = [
         f"{page.name}: {target}"
-        for page in PAGES
+        for page in [*PAGES, ROOT / "CONTRIBUTING.md"]
         for target in re.findall(r"\]\((?!\w+:|#)([^)#\s]+)", page.read_text(encoding="utf-8"))
         if not (page.parent / target).exists()
     ]

@@ -15,8 +15,8 @@ from ...schemas.errors import Unusable
 
 if TYPE_CHECKING:
     from ...core.history import ChainDay, CurveHistory, History
+    from ...core.scenarios.history.calibration_data import CalibrationData
     from ...core.scenarios.scenario_set import ScenarioSet
-    from ...core.scenarios.sources import CalibrationData
     from ...files.hints import Hints
     from ...schemas.config.scenarios import ScenarioSettings
 
@@ -52,7 +52,7 @@ class ModelInputs:
     curve: "CurveHistory | None"
 
     def sources(self, settings: "ScenarioSettings") -> "CalibrationData":
-        from ...core.scenarios.sources import gather
+        from ...core.scenarios.history.calibration_data import gather
 
         return gather(
             self.histories, settings, implied=self.implied, chains=self.chains, curve=self.curve
@@ -88,7 +88,7 @@ def read_model_inputs(
     rates: Sequence[Path] | None,
     hints: "Hints",
 ) -> ModelInputs:
-    from ...core.scenarios.treasury import joined
+    from ...core.scenarios.history.treasury import joined
     from ...files.market.chains import is_chain, read_chain_days
     from ...files.market.history import read_histories
     from ...files.market.rates import read_curve_history

@@ -5,7 +5,7 @@ last, so ticks that outrun the machine are conflated and no queue grows.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, KeysView
 from datetime import UTC, datetime
 
 import numpy as np
@@ -138,6 +138,11 @@ class Monitor:
         self._collect_changes()
         return list(self._pending)
 
+    def collect_groups(self) -> KeysView[str]:
+        """The groups that have a book here."""
+        self._collect_changes()
+        return self._groups.keys()
+
     def _collect_changes(self) -> None:
         reference = self.market.reference
         self.engine.read_market()
@@ -197,7 +202,7 @@ class Monitor:
         return results
 
     def empty_draw(self, group: str) -> ProjectedDraw:
-        """The draw of a group that has no account left."""
+        """The draw of a group that has no book left."""
         now = datetime.fromtimestamp(self.market.clock, UTC)
         return projected_draw(group, [], self.scenarios, self.config.draw, now)[0]
 

@@ -6,11 +6,11 @@ from datetime import date
 from ...schemas.config.scenarios import ScenarioSettings
 from ...schemas.errors import Unusable
 from ..history import ChainDay, CurveHistory, History
+from .history.calibration_data import CalibrationData, gather
+from .history.universe import last_close
 from .refit import Progress, refit
 from .rescale import rescale, why_refit
 from .scenario_set import ScenarioSet
-from .sources import CalibrationData, gather
-from .universe import last_close
 
 
 def calibrate(

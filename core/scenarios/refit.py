@@ -14,17 +14,17 @@ from ...schemas.errors import Unusable
 from ..arrays import Floats, Singles
 from .borrowed import TRADING_DAYS, default_returns
 from .columns import CHANGE
-from .daily_moves import DailyMoves
+from .history.calibration_data import CalibrationData
+from .history.daily_moves import DailyMoves
+from .history.names import proxy_of
+from .history.universe import NameHistory, can_be_market, names_of
 from .metadata import Factor, Fit, Proxy, Refit, SetMetadata
 from .models.copula import Copula, in_rank_order
 from .models.garch import devolatised, fit_moves, two_day_quantiles
 from .models.pivot_model import FittedPrice, PivotModel, within_limit
 from .models.scale_factors import proxy_at_refit, scale_factor
 from .models.stress import StressRows, beta_to
-from .names import proxy_of
 from .scenario_set import ScenarioSet
-from .sources import CalibrationData
-from .universe import NameHistory, can_be_market, names_of
 
 Progress = Callable[[int, int], None]  # steps done, of how many
 

@@ -8,14 +8,14 @@ from msgspec.structs import replace
 from ...schemas.config.scenarios import ScenarioSettings
 from ...schemas.errors import Unusable
 from ..calendar import add_business_days
-from .daily_moves import DailyMoves, price_moves
+from .history.calibration_data import CalibrationData
+from .history.daily_moves import DailyMoves, price_moves
 from .metadata import Proxy, Refit
 from .models.copula import in_rank_order
 from .models.garch import two_day_quantiles
 from .models.scale_factors import proxy_today, scale_factor
 from .refit import fit_curve_factor, settings_digest
 from .scenario_set import ScenarioSet
-from .sources import CalibrationData
 
 
 def why_refit(

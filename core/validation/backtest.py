@@ -17,10 +17,10 @@ from ..margin.monitor import Monitor
 from ..market.reference import Reference
 from ..pricing.treasury import cash_flows
 from ..products.option import Series
-from ..scenarios.daily_moves import count_until
+from ..scenarios.history.calibration_data import CalibrationData
+from ..scenarios.history.daily_moves import count_until
+from ..scenarios.history.universe import names_of
 from ..scenarios.scenario_set import ScenarioSet
-from ..scenarios.sources import Sources
-from ..scenarios.universe import names_of
 from .books import Books, DayBooks
 from .cycle import daily_sets
 from .past_market import PastMarket, close_of
@@ -37,7 +37,7 @@ class Backtest:
 
 
 def backtest(
-    sources: Sources,
+    sources: CalibrationData,
     books: Books,
     config: Config,
     *,
@@ -88,7 +88,7 @@ def _first_warnings(outcomes: dict[str, list[tuple[date, _Outcome]]]) -> list[st
 
 
 def _span(
-    sources: Sources, leader: str, config: Config, first: date | None, last: date | None
+    sources: CalibrationData, leader: str, config: Config, first: date | None, last: date | None
 ) -> range:
     """Positions in the leader's history. By default it starts once there is a full window."""
     dates, settings = sources.histories[leader].dates, config.scenarios

@@ -17,7 +17,7 @@ from ..calendar import add_business_days
 from ..history import History
 from ..market.reference import Reference
 from ..products.option import LONG_AGO, Series
-from ..scenarios.names import kind_of
+from ..scenarios.history.names import kind_of
 from .past_market import PastMarket
 
 UNIT_BOOK = 1_000_000.0  # dollars

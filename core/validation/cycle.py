@@ -5,14 +5,18 @@ from datetime import date, timedelta
 
 from ...schemas.config.scenarios import ScenarioSettings
 from ..scenarios.calibration import advance
-from ..scenarios.daily_moves import count_until
+from ..scenarios.history.calibration_data import CalibrationData
+from ..scenarios.history.daily_moves import count_until
 from ..scenarios.refit import refit
 from ..scenarios.scenario_set import ScenarioSet
-from ..scenarios.sources import Sources
 
 
 def daily_sets(
-    sources: Sources, settings: ScenarioSettings, leader: str, days: Sequence[date], seed: int
+    sources: CalibrationData,
+    settings: ScenarioSettings,
+    leader: str,
+    days: Sequence[date],
+    seed: int,
 ) -> Iterator[ScenarioSet]:
     """One set for each of `days`, from what was known at that close.
 

@@ -16,9 +16,9 @@ from ..market.reference import Reference
 from ..pricing.formulas import BACHELIER
 from ..products.known_symbols import MINI_INDICES
 from ..products.option import Series
-from ..scenarios.daily_moves import count_until
-from ..scenarios.sources import Sources
-from ..scenarios.treasury import zero_yields
+from ..scenarios.history.calibration_data import CalibrationData
+from ..scenarios.history.daily_moves import count_until
+from ..scenarios.history.treasury import zero_yields
 from .past_volatility import PastVolatility, VolatilitySource
 
 
@@ -28,7 +28,11 @@ def close_of(day: date) -> datetime:
 
 class PastMarket:
     def __init__(
-        self, sources: Sources, curve: CurveHistory | None, settings: ScenarioSettings, market: str
+        self,
+        sources: CalibrationData,
+        curve: CurveHistory | None,
+        settings: ScenarioSettings,
+        market: str,
     ) -> None:
         self.volatility = PastVolatility(sources, settings, market)
         self._histories = sources.histories

@@ -13,10 +13,10 @@ from ..arrays import Floats
 from ..history import Dates, History
 from ..scenarios.borrowed import TRADING_DAYS
 from ..scenarios.columns import PIVOTS, TENOR_DAYS
-from ..scenarios.daily_moves import count_until, history_until, price_moves
-from ..scenarios.names import is_equity, kind_of
-from ..scenarios.sources import Sources
-from ..scenarios.spread_pivots import term_damping
+from ..scenarios.history.calibration_data import CalibrationData
+from ..scenarios.history.daily_moves import count_until, history_until, price_moves
+from ..scenarios.history.names import is_equity, kind_of
+from ..scenarios.models.spread_pivots import term_damping
 
 _TENORS = np.array([TENOR_DAYS[tenor] for tenor in ("1m", "3m", "1y")], dtype=float)
 _WING = float(ndtri(0.75))  # standard deviations from the money to the 25- and 75-delta pivots
@@ -30,7 +30,7 @@ class VolatilitySource:
 
 
 class PastVolatility:
-    def __init__(self, sources: Sources, settings: ScenarioSettings, market: str) -> None:
+    def __init__(self, sources: CalibrationData, settings: ScenarioSettings, market: str) -> None:
         self._sources, self._settings, self._market = sources, settings, market
 
     def source(self, lineage: Sequence[str], today: date) -> VolatilitySource:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.history import CurveHistory
-from ...core.scenarios.treasury import zero_yields
+from ...core.scenarios.history.treasury import zero_yields
 from ...schemas.errors import Unusable
 from ...schemas.prices import Price, Rates
 from ..books.accounts import checked

@@ -80,6 +80,16 @@ async def test_an_emptied_group_gets_one_zero_draw_and_its_own_again_when_refill
     assert await draws_of(agent, 4) == [("m0", True), ("z", False)]
 
 
+async def test_a_group_left_with_only_an_account_that_never_traded_has_a_zero_draw():
+    agent = await agent_of(1)
+    await agent.handle(
+        "test", validate(event("account", 0, account="idle", member="m0", kind="firm"))
+    )
+    assert await draws_of(agent, 1) == [("m0", True)]
+    await agent.handle("test", validate(event("account", 1, account="a0", member="z", kind="firm")))
+    assert await draws_of(agent, 2) == [("m0", False), ("z", True)]
+
+
 async def test_a_group_that_empties_before_any_report_still_has_a_zero_draw_for_the_fund():
     agent = await agent_of(1)
     assert agent.groups.newly_emptied(1) == []

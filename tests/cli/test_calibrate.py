@@ -3,7 +3,7 @@ import json
 import pytest
 
 from marginwatch.cli.inputs.model import read_model_inputs
-from marginwatch.core.scenarios.names import index_days
+from marginwatch.core.scenarios.history.names import index_days
 from marginwatch.files.hints import NO_HINTS
 from marginwatch.files.scenario_sets import read_scenario_set
 from marginwatch.schemas.errors import Unusable

@@ -14,7 +14,7 @@ from scipy.stats import rankdata
 from ...arrays import Floats
 from ...history import Dates
 from ..borrowed import name_seed
-from ..daily_moves import DailyMoves
+from ..history.daily_moves import DailyMoves
 
 LEAST_SHARED_DAYS = 20  # to measure a correlation or a beta
 

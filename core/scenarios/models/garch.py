@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 
 from ....schemas.config.scenarios import ScenarioSettings
 from ...arrays import Floats
-from ..daily_moves import DailyMoves
+from ..history.daily_moves import DailyMoves
 from ..metadata import Fit
 
 _MOST_DEGREES = 300.0

@@ -8,12 +8,12 @@ import numpy as np
 from ....schemas.config.scenarios import ScenarioSettings
 from ...arrays import Floats
 from ..columns import PIVOTS, TENOR_DAYS
-from ..daily_moves import DailyMoves, price_moves
+from ..history.calibration_data import CalibrationData
+from ..history.daily_moves import DailyMoves, price_moves
 from ..metadata import Fit
-from ..sources import CalibrationData
-from ..spread_pivots import spread_over_pivots
 from .copula import Copula, in_rank_order
 from .garch import assumed_fit, devolatised, fit_moves, two_day_quantiles
+from .spread_pivots import spread_over_pivots
 
 
 @dataclass(frozen=True)

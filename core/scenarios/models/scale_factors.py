@@ -7,9 +7,9 @@ import numpy as np
 
 from ....schemas.config.scenarios import ScenarioSettings
 from ...products.known_symbols import FOLLOWS
-from ..daily_moves import DailyMoves
+from ..history.daily_moves import DailyMoves
+from ..history.universe import NameHistory
 from ..metadata import Fit, Proxy
-from ..universe import NameHistory
 from .garch import variances
 
 

@@ -6,11 +6,11 @@ from ....schemas.config.scenarios import ScenarioSettings
 from ....schemas.errors import Unusable
 from ...arrays import Floats
 from ..columns import CURVE, TENOR_DAYS
-from ..daily_moves import DailyMoves
-from ..names import index_days
-from ..spread_pivots import term_damping
-from ..universe import NameHistory
+from ..history.daily_moves import DailyMoves
+from ..history.names import index_days
+from ..history.universe import NameHistory
 from .copula import LEAST_SHARED_DAYS
+from .spread_pivots import term_damping
 
 
 def beta_to(market: DailyMoves, moves: DailyMoves) -> float | None:

@@ -7,7 +7,7 @@ import QuantLib as ql
 
 from marginwatch.core.history import CurveHistory
 from marginwatch.core.scenarios.calibration import calibrate
-from marginwatch.core.scenarios.treasury import factor_moves, joined, zero_yields
+from marginwatch.core.scenarios.history.treasury import factor_moves, joined, zero_yields
 from marginwatch.schemas.config.scenarios import CurveSettings, GarchSettings, Stress
 from marginwatch.schemas.errors import Unusable
 from tests.simulated_markets import (

@@ -7,7 +7,7 @@ from scipy.special import ndtr
 from marginwatch.core.history import History
 from marginwatch.core.margin.monitor import Monitor
 from marginwatch.core.scenarios.calibration import calibrate
-from marginwatch.core.scenarios.sources import gather
+from marginwatch.core.scenarios.history.calibration_data import gather
 from marginwatch.core.validation.backtest import backtest
 from marginwatch.core.validation.books import HeldBooks, UnitBooks
 from marginwatch.core.validation.past_volatility import PastVolatility

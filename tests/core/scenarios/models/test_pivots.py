@@ -6,7 +6,7 @@ import pytest
 
 from marginwatch.core.history import History
 from marginwatch.core.scenarios.calibration import calibrate
-from marginwatch.core.scenarios.models.chain_pivots import pivot_history, pivot_volatilities
+from marginwatch.core.scenarios.history.chain_pivots import pivot_history, pivot_volatilities
 from marginwatch.core.scenarios.scenario_set import PIVOTS
 from marginwatch.files.market.chains import read_chain_days
 from marginwatch.schemas.errors import Unusable

@@ -6,12 +6,12 @@ from datetime import date
 
 import numpy as np
 
-from ...schemas.config.scenarios import ScenarioSettings
-from ...schemas.errors import Unusable
-from ..history import ChainDay, CurveHistory, History
-from ..products.known_symbols import VOLATILITY_INDICES
+from ....schemas.config.scenarios import ScenarioSettings
+from ....schemas.errors import Unusable
+from ...history import ChainDay, CurveHistory, History
+from ...products.known_symbols import VOLATILITY_INDICES
+from .chain_pivots import PivotHistory, pivot_history
 from .daily_moves import DailyMoves, history_until
-from .models.chain_pivots import PivotHistory, pivot_history
 from .names import index_days, index_or_follower
 from .treasury import factor_moves
 
@@ -37,9 +37,6 @@ class CalibrationData:
             {symbol: pivots.until(day) for symbol, pivots in self.chains.items()},
             {name: moves.until(day) for name, moves in self.curve.items()},
         )
-
-
-Sources = CalibrationData  # the name under which core/validation imports it
 
 
 def gather(

@@ -5,8 +5,8 @@ from datetime import date
 
 import numpy as np
 
-from ..arrays import Floats
-from ..history import Dates, History
+from ...arrays import Floats
+from ...history import Dates, History
 
 
 @dataclass(frozen=True)

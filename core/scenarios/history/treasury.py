@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...schemas.config.scenarios import CurveSettings
-from ..arrays import Floats
-from ..history import CurveHistory
-from .columns import CURVE
+from ....schemas.config.scenarios import CurveSettings
+from ...arrays import Floats
+from ...history import CurveHistory
+from ..columns import CURVE
+from ..models.nelson_siegel import loadings
 from .daily_moves import DailyMoves
-from .models.nelson_siegel import loadings
 
 _LONGEST_GAP = np.timedelta64(10, "D")  # a longer one is missing data, not a day's move
 

@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from ...schemas.config.scenarios import PivotSettings
-from ..arrays import Floats
-from .columns import TENOR_DAYS
+from ....schemas.config.scenarios import PivotSettings
+from ...arrays import Floats
+from ..columns import TENOR_DAYS
 
 _SIDES = {25: 1, 50: 0, 75: -1}
 

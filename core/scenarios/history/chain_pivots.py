@@ -11,7 +11,7 @@ from ...arrays import Floats
 from ...calendar import is_business_day
 from ...history import ChainDay, Dates
 from ..columns import LONG_PIVOTS, PIVOTS, TENOR_DAYS
-from ..daily_moves import DailyMoves, count_until
+from .daily_moves import DailyMoves, count_until
 
 _DELTAS = np.array([10, 25, 50, 75, 90])
 _SHORTEST_EXPIRY = 7  # days; nearer quotes say more about the hour than about the month

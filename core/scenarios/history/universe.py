@@ -5,13 +5,13 @@ from datetime import date
 
 import numpy as np
 
-from ...schemas.config.scenarios import FactorKind, ScenarioSettings
-from ...schemas.errors import Unusable
-from ..history import History
+from ....schemas.config.scenarios import FactorKind, ScenarioSettings
+from ....schemas.errors import Unusable
+from ...history import History
+from ..scenario_set import market_factor
+from .calibration_data import CalibrationData
 from .daily_moves import DailyMoves, price_moves
 from .names import is_equity, kind_of
-from .scenario_set import market_factor
-from .sources import CalibrationData
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Collection
 
-from ...schemas.config.scenarios import FactorKind, ScenarioSettings
-from ...schemas.errors import Unusable
-from ..products.known_symbols import FOLLOWS, INDICES, VIX, VOLATILITY_INDICES, index_of_future
+from ....schemas.config.scenarios import FactorKind, ScenarioSettings
+from ....schemas.errors import Unusable
+from ...products.known_symbols import FOLLOWS, INDICES, VIX, VOLATILITY_INDICES, index_of_future
 
 _OIL = frozenset({"WTI", "BRENT", "DCOILWTICO", "DCOILBRENTEU"})
 _CURRENCY = "(USD|EUR|GBP|JPY|CHF|CAD|AUD|NZD|MXN|CNY|CNH|SEK|NOK|HKD|SGD|BRL|INR|KRW|ZAR)"

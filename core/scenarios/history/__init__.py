@@ -1,0 +1,1 @@
+"""The history that a calibration reads, checked and turned into daily moves."""
