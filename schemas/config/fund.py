@@ -11,14 +11,14 @@ from .section import Section
 
 class FundSettings(Section, frozen=True, kw_only=True):
     """When members are called for more money, when the clearing fund is increased, and how it is
-    sized each month.
+    resized each month.
     """
 
     call_threshold: Annotated[
         float,
         Meta(
             description="A member group is called when its projected draw reaches this fraction "
-            "of the fund.",
+            "of the fund, which is the call line.",
             gt=0,
             le=1,
         ),
@@ -125,7 +125,7 @@ class FundSettings(Section, frozen=True, kw_only=True):
         int,
         Meta(
             description="The monthly resizing of the fund looks back over this many calendar "
-            "months of daily draws.",
+            "months of daily records.",
             ge=1,
             le=24,
         ),
@@ -133,7 +133,7 @@ class FundSettings(Section, frozen=True, kw_only=True):
     rolling_days: Annotated[
         int,
         Meta(
-            description="The fund's base amount is the highest average of daily draws over this "
+            description="The fund's base amount is the highest average of peak exposure over this "
             "many consecutive days of that period.",
             ge=1,
             le=20,
@@ -143,7 +143,7 @@ class FundSettings(Section, frozen=True, kw_only=True):
         float,
         Meta(
             description="The minor systemic draw is this quantile of the joint shortfall of two "
-            "member groups chosen at random.",
+            "member groups, over every pair of groups and every scenario.",
             ge=0.9,
             lt=1,
         ),
@@ -151,7 +151,7 @@ class FundSettings(Section, frozen=True, kw_only=True):
     close_wait_minutes: Annotated[
         float,
         Meta(
-            description="The day's record of draws waits this many minutes for every group's "
+            description="The daily record waits this many minutes for every group's "
             "closing figures. A group that is still missing is taken at its last draw.",
             gt=0,
             le=360,
@@ -160,7 +160,7 @@ class FundSettings(Section, frozen=True, kw_only=True):
     minimum_contribution: Annotated[
         float,
         Meta(
-            description="The fixed part of each member's contribution to the fund, in dollars. "
+            description="The fixed contribution that each member makes to the fund, in dollars. "
             "The rest of the fund is shared out by the three weights below, which must add up to "
             "1.",
             ge=0,
@@ -203,7 +203,7 @@ class FundSettings(Section, frozen=True, kw_only=True):
     max_time_jump_days: Annotated[
         int,
         Meta(
-            description="The fund refuses an event as misdated if it is this many days later than "
+            description="The fund rejects an event as misdated if it is this many days later than "
             "the fund's clock. A `clock_tick` may move the clock further.",
             ge=5,
             le=36_600,

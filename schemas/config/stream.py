@@ -24,7 +24,7 @@ class GuardSettings(Section, frozen=True, kw_only=True):
     wild_index_ratio: Annotated[
         float,
         _ratio(
-            "If an index, or a fund or future that follows one, moves by more than "
+            "If an index, or an ETF or future that follows one, moves by more than "
             "this ratio in one tick, the new price is not used until a second tick confirms it."
         ),
     ] = 1.75
@@ -75,7 +75,7 @@ class GuardSettings(Section, frozen=True, kw_only=True):
         float,
         Meta(
             gt=0,
-            description="An event is refused if its timestamp is more than this many days later "
+            description="An event is rejected if its timestamp is more than this many days later "
             "than the latest one accepted.",
         ),
     ] = 360.0
@@ -83,7 +83,7 @@ class GuardSettings(Section, frozen=True, kw_only=True):
         int,
         Meta(
             ge=1,
-            description="After this many such events have been refused in a row, the next one is "
+            description="After this many such events have been rejected in a row, the next one is "
             "accepted, unless it is over a day ahead of the machine's clock.",
         ),
     ] = 3
@@ -99,7 +99,7 @@ class GuardSettings(Section, frozen=True, kw_only=True):
         float,
         Meta(
             gt=0,
-            description="On a live feed, an event is refused if it is more than this many minutes "
+            description="On a live feed, an event is rejected if it is more than this many minutes "
             "ahead of the machine's clock.",
         ),
     ] = 10.0
@@ -108,7 +108,7 @@ class GuardSettings(Section, frozen=True, kw_only=True):
         Meta(
             gt=0,
             description="An event more than this many days ahead of the machine's clock is always "
-            "refused. The default allows for simulated time; on a live feed, set it to 0.01.",
+            "rejected. The default allows for simulated time; on a live feed, set it to 0.01.",
         ),
     ] = 3650.0
 
