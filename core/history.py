@@ -22,6 +22,17 @@ class History:
 
 
 @dataclass(frozen=True)
+class FuturesHistory:
+    """One futures root's daily settlement prices, contract by contract."""
+
+    root: str
+    dates: Dates  # oldest first
+    expiries: Dates  # each contract's last day, ascending
+    prices: Floats  # (dates, expiries); NaN where a contract has none
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
 class CurveHistory:
     """Daily Treasury par curves, oldest first."""
 

@@ -27,12 +27,17 @@ def shuffled_order(name: str, count: int) -> NDArray[np.intp]:
     return np.argsort(keys ^ (keys >> np.uint64(31)), kind="stable")
 
 
+def own_shocks(name: str, count: int) -> Floats:
+    """Fat-tailed shocks of variance 1, which are independent of any other name's."""
+    return _fat_tailed_shocks(count)[shuffled_order(name, count)]
+
+
 def default_returns(
     symbol: str, market: Floats | None, count: int, rows: int, rule: DefaultNameSettings
 ) -> Floats:
     """volatility × (ρ·market shock + √(1 − ρ²)·own shock); in stress rows, beta × the market."""
     volatility = rule.volatility * np.sqrt(2 / TRADING_DAYS)
-    shocks = _fat_tailed_shocks(count)[shuffled_order(symbol, count)]
+    shocks = own_shocks(symbol, count)
     if market is None:
         return np.concatenate([volatility * shocks, np.full(rows - count, -4 * volatility)])
     market_volatility = _root_mean_square(market[:count])

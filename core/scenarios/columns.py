@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from ...schemas.errors import Unusable
 from ..arrays import Floats
 
-TENOR_DAYS = {"1m": 30, "3m": 91, "1y": 365, "3y": 1095, "5y": 1825, "10y": 3650}
+TENOR_DAYS = {"9d": 9, "1m": 30, "3m": 91, "1y": 365, "3y": 1095, "5y": 1825, "10y": 3650}
 PIVOTS = tuple(f"{tenor}:{delta}" for tenor in ("1m", "3m", "1y") for delta in (25, 50, 75))
+SHORT_PIVOTS = tuple(f"9d:{delta}" for delta in (25, 50, 75))
 LONG_PIVOTS = tuple(
     f"{tenor}:{delta}" for tenor in ("3y", "5y", "10y") for delta in (10, 25, 50, 75, 90)
 )
@@ -29,7 +30,9 @@ _LARGEST_CHANGE = 1e9
 
 
 # A symbol may itself hold a colon, so a column is split at its end.
-_PART = re.compile(rf"(.*?)(?::(\d+[a-z]:\d+|{CHANGE}))?", re.IGNORECASE | re.DOTALL)
+_PART = re.compile(
+    rf"(.*?)(?::(\d+[a-z]:\d+|\d+d(?::{CHANGE})?|{CHANGE}))?", re.IGNORECASE | re.DOTALL
+)
 
 
 def split_column(column: str) -> tuple[str, str | None]:
@@ -37,6 +40,18 @@ def split_column(column: str) -> tuple[str, str | None]:
     match = _PART.fullmatch(column)
     assert match is not None
     return match[1], match[2]
+
+
+def futures_column(root: str, days: int, *, absolute: bool) -> str:
+    """`VX:30d` is the return of a VX future with 30 days left; `CL:30d:change` is in dollars."""
+    return f"{root}:{days}d:{CHANGE}" if absolute else f"{root}:{days}d"
+
+
+def futures_tenor(column: str) -> tuple[str, int, bool] | None:
+    """What `futures_column` made the name from, if it is such a name."""
+    root, part = split_column(column)
+    found = re.fullmatch(rf"(\d{{1,5}})d(:{CHANGE})?", part or "")
+    return (root, int(found[1]), bool(found[2])) if root and found else None
 
 
 def priced_symbol(column: str) -> str | None:
@@ -79,11 +94,19 @@ def _limit(name: str, columns: Mapping[str, Floats]) -> float:
         if symbol in columns:
             raise Unusable(f"columns {symbol} and {name} both move the price of {symbol}")
         return _LARGEST_CHANGE
-    if part in PIVOTS + LONG_PIVOTS:
+    if tenor := futures_tenor(name):
+        root, _, absolute = tenor
+        if any(
+            other and other[::2] == (root, not absolute) for other in map(futures_tenor, columns)
+        ):
+            raise Unusable(f"the tenors of {root} must be all returns, or all price changes")
+        return _LARGEST_CHANGE if absolute else _LARGEST_LOG_MOVE
+    if part in SHORT_PIVOTS + PIVOTS + LONG_PIVOTS:
         if symbol not in columns and f"{symbol}:{CHANGE}" not in columns:
             raise Unusable(f"column {name} needs a column {symbol} of returns beside it")
         return _LARGEST_LOG_MOVE
     raise Unusable(
-        f"column {name!r} is not a symbol (SPX), a volatility pivot (SPX:1m:25; tenors 1m, 3m, 1y "
-        f"by deltas 25, 50, 75), a price change (CL:{CHANGE}) or one of {', '.join(CURVE)}"
+        f"column {name!r} is not a symbol (SPX), a volatility pivot (SPX:1m:25; tenors 9d, 1m, "
+        f"3m, 1y by deltas 25, 50, 75), a price change (CL:{CHANGE}), a futures tenor (VX:30d) "
+        f"or one of {', '.join(CURVE)}"
     )

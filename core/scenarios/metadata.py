@@ -36,6 +36,7 @@ class Factor(Struct, frozen=True, kw_only=True, omit_defaults=True):
     pivots_from: str | None = None  # the name whose pivots it borrows
     pivot_fits: dict[str, Fit] = {}  # by pivot, or by volatility index
     warning: str | None = None
+    dollar_volume: float | None = None  # traded in a day, where its history has volumes
 
 
 class Proxy(Struct, frozen=True, kw_only=True):
@@ -66,5 +67,6 @@ class SetMetadata(Struct, frozen=True, kw_only=True):
     proxies: dict[str, Proxy] = {}  # as they stand on `as_of`
     curve_fits: dict[str, Fit] = {}
     curve_day: date | None = None
+    futures_warnings: dict[str, str] = {}  # by root
     curve_decay: float = CurveSettings().decay
     default_name: DefaultNameSettings = field(default_factory=DefaultNameSettings)

@@ -5,6 +5,7 @@ from datetime import date
 from functools import cached_property
 from hashlib import sha256
 from types import MappingProxyType
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
@@ -14,7 +15,7 @@ from numpy.typing import ArrayLike
 from ...schemas.config.scenarios import DefaultNameSettings
 from ...schemas.errors import Unusable
 from ..arrays import Floats, Singles
-from ..products.known_symbols import INDICES
+from ..products.known_symbols import INDICES, VIX
 from .borrowed import borrowed_pivots, default_returns
 from .columns import (
     CHANGE,
@@ -22,8 +23,10 @@ from .columns import (
     CURVE_DECAY,
     LONG_PIVOTS,
     PIVOTS,
+    SHORT_PIVOTS,
     SUBSTITUTE_PIVOTS,
     checked_columns,
+    futures_tenor,
     priced_symbol,
 )
 from .metadata import Factor, SetMetadata
@@ -32,6 +35,14 @@ from .models.nelson_siegel import loadings
 __all__ = ["LONG_PIVOTS", "PIVOTS", "ScenarioSet", "market_factor"]
 
 _UNDESCRIBED = Factor()
+
+
+class FuturesCurve(NamedTuple):
+    """One futures root's moves at constant tenors."""
+
+    days: Floats  # ascending
+    moves: Floats  # a row for each tenor
+    absolute: bool  # the moves are changes in price, and not log returns
 
 
 def market_factor(symbols: Sequence[str]) -> str | None:
@@ -60,6 +71,10 @@ class ScenarioSet:
         self._stored_id = stored_id
         self._rows = len(next(iter(columns.values())))
         self._priced = {symbol: name for name in columns if (symbol := priced_symbol(name))}
+        self._tenors: dict[str, dict[int, str]] = {}  # columns, by root and then by days
+        for name in columns:
+            if tenor := futures_tenor(name):
+                self._tenors.setdefault(tenor[0], {})[tenor[1]] = name
 
     @classmethod
     def from_columns(
@@ -92,6 +107,11 @@ class ScenarioSet:
             if (moves := self.pivot_moves(symbol)) is not None:
                 pivots = (f"{symbol}:{pivot}" for pivot in PIVOTS + LONG_PIVOTS)
                 columns.update(zip(pivots, moves, strict=False))
+            if (moves := self.short_pivot_moves(symbol)) is not None:
+                columns.update(zip((f"{symbol}:{p}" for p in SHORT_PIVOTS), moves, strict=True))
+        for root, names in self._tenors.items():
+            in_order = (names[days] for days in sorted(names))
+            columns.update(zip(in_order, self.futures_curve(root).moves, strict=True))
         curve = {name: self._columns[name].astype(float) for name in CURVE if name in self._columns}
         if curve:
             columns |= curve | {CURVE_DECAY: np.full(self._rows, self._record.curve_decay)}
@@ -182,13 +202,58 @@ class ScenarioSet:
             ]
         return np.array(rows, dtype=np.float64)
 
+    def short_pivot_moves(self, symbol: str) -> Floats | None:
+        """The same for SHORT_PIVOTS, of which an absent one takes the 50-delta one. None if the
+        set has not even that."""
+        factor = self._factor(symbol)
+        lender = factor.pivots_from or symbol
+        middle = self._columns.get(f"{lender}:{SHORT_PIVOTS[1]}")
+        if middle is None:
+            return None
+        rows = [self._columns.get(f"{lender}:{pivot}", middle) for pivot in SHORT_PIVOTS]
+        moves = np.array(rows, dtype=np.float64)
+        if lender == symbol:
+            return moves
+        returns = self.returns(symbol), self.returns(lender)
+        return borrowed_pivots(symbol, *returns, moves, self.count, equity=factor.equity)
+
+    def has_own_moves(self, symbol: str) -> bool:
+        """False if the set lacks the name, or had too little history to fit it."""
+        factor = self._record.factors.get(symbol)
+        return symbol in self._priced and (factor is None or factor.fit is not None)
+
+    def dollar_volume(self, symbol: str) -> float | None:
+        return self._factor(symbol).dollar_volume
+
+    @property
+    def futures_roots(self) -> tuple[str, ...]:
+        """Those that have moves at constant tenors."""
+        return tuple(self._tenors)
+
+    def futures_curve(self, root: str) -> FuturesCurve:
+        days, names = zip(*sorted(self._tenors[root].items()), strict=True)
+        moves = np.array([self._columns[name] for name in names], dtype=np.float64)
+        return FuturesCurve(np.array(days, dtype=np.float64), moves, names[0].endswith(CHANGE))
+
+    def futures_warning(self, root: str) -> str | None:
+        return self._record.futures_warnings.get(root)
+
     def default_moves(self, symbol: str) -> tuple[Floats, Floats | None]:
         """The conservative returns and pivot moves of a name that the set lacks."""
         market = None if self.market is None else self.returns(self.market)
-        returns = default_returns(symbol, market, self.count, self._rows, self._record.default_name)
+        rule = self._record.default_name
+        if symbol in INDICES - {VIX}:  # a broad index is far calmer than an unknown company
+            rule = replace(rule, volatility=rule.volatility / 2)
+        returns = default_returns(symbol, market, self.count, self._rows, rule)
         if self.market is None:
             return returns, None
         return returns, self._borrow(symbol, returns, self.market, equity=True)
+
+    def market_pivots_for(self, name: str, returns: Floats) -> Floats | None:
+        """The market's pivot moves, as a name that is no equity borrows them."""
+        return (
+            None if self.market is None else self._borrow(name, returns, self.market, equity=False)
+        )
 
     def yield_changes(self, years: ArrayLike) -> Floats | None:
         """Changes in the continuously compounded zero yield, a row for each maturity."""
