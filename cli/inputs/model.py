@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -14,7 +14,7 @@ from typer import Option
 from ...schemas.errors import Unusable
 
 if TYPE_CHECKING:
-    from ...core.history import ChainDay, CurveHistory, History
+    from ...core.history import ChainDay, CurveHistory, FuturesHistory, History
     from ...core.scenarios.history.calibration_data import CalibrationData
     from ...core.scenarios.scenario_set import ScenarioSet
     from ...files.hints import Hints
@@ -34,6 +34,22 @@ Rates = Annotated[
     list[Path] | None,
     Option("--rates", metavar="FILE", help="Daily Treasury par curves. Repeat to join files."),
 ]
+Futures = Annotated[
+    list[str] | None,
+    Option(
+        "--futures",
+        metavar="ROOT=FILE",
+        help="A futures root's daily prices, by contract or by nearest month. Can be repeated.",
+    ),
+]
+Expiries = Annotated[
+    list[Path] | None,
+    Option(
+        "--expiries",
+        metavar="FILE",
+        help="The contracts' last trading days, for --futures by nearest month. Can be repeated.",
+    ),
+]
 Seed = Annotated[
     int,
     Option(
@@ -41,7 +57,7 @@ Seed = Annotated[
     ),
 ]
 
-_STATED_TENOR = re.compile(r"(.+):(1M|3M|6M|1Y)")
+_STATED_TENOR = re.compile(r"(.+):(9D|1M|3M|6M|1Y)")
 
 
 @dataclass(frozen=True)
@@ -50,6 +66,7 @@ class ModelInputs:
     implied: dict[str, list["History"]]
     chains: dict[str, list["ChainDay"]]
     curve: "CurveHistory | None"
+    futures: list["FuturesHistory"] = field(default_factory=list)
 
     def sources(self, settings: "ScenarioSettings") -> "CalibrationData":
         from ...core.scenarios.history.calibration_data import gather
@@ -87,6 +104,8 @@ def read_model_inputs(
     implied: Sequence[str] | None,
     rates: Sequence[Path] | None,
     hints: "Hints",
+    futures: Sequence[str] | None = None,
+    expiries: Sequence[Path] | None = None,
 ) -> ModelInputs:
     from ...core.scenarios.history.treasury import joined
     from ...files.market.chains import is_chain, read_chain_days
@@ -115,7 +134,13 @@ def read_model_inputs(
                     indices[underlying].append(index)
             progress(done, steps)
     curves = [read_curve_history(path, hints) for path in rates or ()]
-    return ModelInputs(prices, dict(indices), dict(chains), joined(curves) if curves else None)
+    return ModelInputs(
+        prices,
+        dict(indices),
+        dict(chains),
+        joined(curves) if curves else None,
+        _read_roots(futures or (), expiries or (), hints),
+    )
 
 
 def parse_date(option: str, text: str | None) -> date | None:
@@ -130,6 +155,30 @@ def parse_date(option: str, text: str | None) -> date | None:
         return parse_as_of(text).astimezone(NEW_YORK).date()
     except Unusable:
         raise Unusable(f"{option} {text}: expected a date such as 2020-03-20") from None
+
+
+def _read_roots(
+    arguments: Sequence[str], expiries: Sequence[Path], hints: "Hints"
+) -> list["FuturesHistory"]:
+    from ...files.market.expiries import choose_expiries
+    from ...files.market.futures import read_futures
+    from ...files.spellings import split_argument
+
+    roots: dict[str, FuturesHistory] = {}
+    unused = set(expiries)
+    for argument in arguments:
+        label, path = split_argument(argument)
+        if label is None:
+            raise Unusable(f"--futures {path}: say which root it is, as in --futures CL={path}")
+        root = label.lstrip("/")
+        if root in roots:
+            raise Unusable(f"--futures names {root} twice; put its files in one folder")
+        table = choose_expiries(root, expiries, hints)
+        unused -= {table}
+        roots[root] = read_futures(root, path, table, hints)
+    if unused:
+        raise Unusable(f"--expiries {min(unused)}: it is the table of no root given to --futures")
+    return list(roots.values())
 
 
 def _volatility_indices(
@@ -162,5 +211,5 @@ def _volatility_indices(
 
 
 def _tenor_label(underlying: str, name: str) -> str:
-    tenor = name[-2:] if name.endswith(("3M", "6M", "1Y")) else "1M"
+    tenor = name[-2:] if name.endswith(("9D", "3M", "6M", "1Y")) else "1M"
     return f"{underlying}:{tenor}"
