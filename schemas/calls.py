@@ -15,6 +15,7 @@ CallState = Literal["issued", "part_paid", "paid", "overdue", "released"]
 NoticeReason = Literal[
     "no_fund",
     "fund_lowered",
+    "tell_regulators",
     "draw_within_base",
     "cap_reached",
     "unknown_member",

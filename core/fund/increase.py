@@ -9,7 +9,7 @@ from . import shares
 from .call_lifecycle import track
 from .days import business_day_of, moment_on
 from .members import members_behind
-from .money import Cents, as_fraction, dollars, in_dollars, nearest, split, to_whole_cents
+from .money import Cents, as_fraction, dollars, in_dollars, nearest, split, to_whole_cents, usd
 from .state import Call, Draw, FundSize, FundState
 from .step import Step
 
@@ -94,4 +94,25 @@ def declare(
         owed_by=allocations,
     )
     track(step, call)
+    _tell_regulators(step, size, call, figures)
     return call
+
+
+def _tell_regulators(
+    step: Step, size: FundSize, call: Call, figures: IncreaseFigures | CommitteeFigures
+) -> None:
+    """They and the risk committee must hear of an increase on the business day that it is made."""
+    if isinstance(figures, IncreaseFigures):
+        group, cause = figures.group, f"the projected draw of {figures.group}"
+    else:
+        group, cause = None, f"the risk committee's decision {figures.decision_id}"
+    step.notify(
+        "tell_regulators",
+        f"The regulators must be told today that the fund has grown by "
+        f"{usd(call.amount)} to {usd(size.total)}, because of {cause}.",
+        group=group,
+        committee=True,
+        about=call.call_id,
+        state=call.state,
+        figures={"amount": dollars(call.amount), "fund_size": dollars(size.total)},
+    )

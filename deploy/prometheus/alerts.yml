@@ -24,10 +24,10 @@ groups:
         labels: {severity: critical, team: risk}
         annotations:
           summary: 'The clearing fund grows by ${{ humanize $value | reReplaceAll "G" "bn" }}'
-          action: Tell the risk committee, and send each member its allocation from the fund_increase event.
+          action: Tell the risk committee and the regulators today, and send each member its allocation from the fund_increase event.
 
       - alert: CommitteeNotice
-        expr: sum by (reason) (marginwatch_recent_committee_notices{reason!="call_overdue"})
+        expr: sum by (reason) (marginwatch_recent_committee_notices{reason!~"call_overdue|tell_regulators"})
         labels: {severity: warning, team: risk}
         annotations:
           summary: "There is a {{ $labels.reason }} notice for the risk committee"

@@ -50,6 +50,7 @@ CONTRIBUTIONS = [
     {"ALDER": 3_728_528_571.43, "BIRCH": 1_242_942_857.14, "CEDAR": 3_728_528_571.43},
 ]
 NOTICES = {
+    "tell_regulators": len(INCREASES),
     "past_draws_loaded": 1,
     "daily_record": 21 + 20 + 21 + 20,
     "cap_reached": 5,

@@ -47,11 +47,12 @@ tests:
         exp_samples: [{value: 1}]
       - {expr: *q4, eval_time: 0m, exp_samples: []}
 
-  - name: "Overdue calls have their own alert"
+  - name: "Overdue calls and increases have their own alerts"
     interval: 1m
     input_series:
       - {series: 'marginwatch_recent_committee_notices{reason="cap_reached"}', values: _ 1}
       - {series: 'marginwatch_recent_committee_notices{reason="call_overdue"}', values: 1 1}
+      - {series: 'marginwatch_recent_committee_notices{reason="tell_regulators"}', values: 1 1}
     promql_expr_test:
       - expr: &q5 'count(ALERTS{alertname="CommitteeNotice", alertstate="firing"})'
         eval_time: 1m
@@ -217,4 +218,4 @@ tests:
           - exp_labels: {severity: critical, team: risk}
             exp_annotations:
               summary: The clearing fund grows by $2.125bn
-              action: Tell the risk committee, and send each member its allocation from the fund_increase event.
+              action: Tell the risk committee and the regulators today, and send each member its allocation from the fund_increase event.

@@ -89,7 +89,10 @@ def test_a_committee_call_is_not_called_again_from_an_affiliate():
 def test_the_committee_may_increase_the_fund():
     log, _ = called()
     due = at("2024-03-06 12:00")
-    (increase,) = log.send("committee_increase", decision_id="d1", amount=M, due=due.isoformat())
+    results = log.send("committee_increase", decision_id="d1", amount=M, due=due.isoformat())
+    increase, notice = results
+    assert (notice.reason, notice.about) == ("tell_regulators", increase.call_id)
+    assert "decision d1" in notice.message
     assert (increase.fund_size, increase.allocations, increase.due) == (7801 * M, {"A": M}, due)
     assert log.send("committee_increase", decision_id="d1", amount=M) == []
 

@@ -162,8 +162,18 @@ def test_an_overdue_call_counts_only_as_far_as_it_is_paid():
     log.pay(log.draw("A", 7400 * M).call, 300 * M)
     assert log.wait(hours=1) == []
     results = log.wait(seconds=1)
-    assert (results.reasons, results.calls, results.increases) == (["call_overdue"], [], [BN])
-    assert results[-1].figures.net_draw == 7100 * M
+    assert results.reasons == ["call_overdue", "tell_regulators"]
+    assert (results.calls, results.increases) == ([], [BN])
+    assert results[-2].figures.net_draw == 7100 * M
+
+
+def test_an_increase_gives_a_notice_for_the_regulators_at_once():
+    log = Log().members(A=600 * M)
+    *_, increase, notice = log.draw("A", 10 * BN)  # the filing's fourth example
+    assert (notice.reason, notice.ts, notice.group) == ("tell_regulators", increase.ts, "A")
+    assert notice.committee and notice.about == increase.call_id
+    assert notice.figures == {"amount": 2125 * M, "fund_size": 9925 * M}
+    assert "tell_regulators" not in log.draw("A", 10 * BN + M).reasons
 
 
 def test_calls_that_fall_overdue_together_bring_one_increase():
