@@ -181,7 +181,9 @@ class TickGuard:
             ratio = settings.wild_index_ratio
         else:
             ratio = settings.wild_ratio
-        return math.log(ratio) * math.sqrt(max(abs(gap) / DAY / settings.wild_ratio_days, 1.0))
+        leverage = max(abs(self._market.reference.leverage(symbol)), 1.0)
+        periods = max(abs(gap) / DAY / settings.wild_ratio_days, 1.0)
+        return leverage * math.log(ratio) * math.sqrt(periods)
 
 
 def _refusal(held: Held, why: str) -> str:

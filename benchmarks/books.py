@@ -11,10 +11,12 @@ import msgspec
 import numpy as np
 
 from marginwatch.core.arrays import Floats
+from marginwatch.core.calendar import YEAR
 from marginwatch.core.engine.expiries import NOW
 from marginwatch.core.engine.exposure import Exposure
-from marginwatch.core.engine.full_revaluation import EuropeanBook, full_revaluation
+from marginwatch.core.engine.full_revaluation import EuropeanBook, MarketMoves, full_revaluation
 from marginwatch.core.engine.kernels import totals
+from marginwatch.core.engine.paths import move_until, path_start
 from marginwatch.core.margin.monitor import Monitor
 from marginwatch.core.scenarios.calibration import calibrate
 from marginwatch.core.scenarios.scenario_set import ScenarioSet
@@ -75,6 +77,19 @@ def horizon_years(exposure: Exposure) -> float:
     return later - now
 
 
+def market_moves(monitor: Monitor, exposure: Exposure) -> MarketMoves:
+    """The exposure's own simulated scenarios, in the set's order."""
+    moves, as_of = exposure.moves, exposure.pricer.as_of
+    returns, settings = moves.returns_as_set[: moves.count], monitor.config.margin
+
+    @cache
+    def until(years: float) -> Floats:
+        return move_until(returns, moves.count, path_start(as_of), as_of + years * YEAR, settings)
+
+    pivots = moves.volatilities[:12, 0].take(moves.historical[: moves.count], axis=1)
+    return MarketMoves(returns, pivots.astype(np.float64), until)
+
+
 def numpy_baseline(monitor: Monitor, account: str) -> tuple[float, float]:
     """A European account's expected shortfall by full revaluation, and the seconds that took."""
     scenarios, pnl, elapsed = monitor.scenarios, 0.0, 0.0
@@ -84,12 +99,9 @@ def numpy_baseline(monitor: Monitor, account: str) -> tuple[float, float]:
             quantities * series["units"], series["sign"], series["strike"], series["volatility"],
             terms["years"], terms["rate"], terms["carry"],
         )  # fmt: skip
-        name, count = exposure.moves.name, scenarios.count
-        returns, pivots = scenarios.returns(name)[:count], scenarios.pivot_moves(name)[:9, :count]
+        moves = market_moves(monitor, exposure)
         start = time.perf_counter()
-        pnl += full_revaluation(
-            book, exposure.pricer.priced.spot, horizon_years(exposure), returns, pivots
-        )
+        pnl += full_revaluation(book, exposure.pricer.priced.spot, horizon_years(exposure), moves)
         elapsed += time.perf_counter() - start
     return -np.sort(pnl)[: scenarios.count // 100].mean(), elapsed
 

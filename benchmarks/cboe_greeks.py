@@ -30,7 +30,7 @@ def compare(file: str, *others: str) -> None:
         market.apply(event)
     # Greeks do not depend on the scenarios, so any set will do.
     scenarios = ScenarioSet.from_columns({chain.underlying: np.linspace(-0.01, 0.01, 1000)})
-    pricers = PricerCache(market, FactorCache(scenarios, config.margin), {})
+    pricers = PricerCache(market, FactorCache(scenarios, config), {})
     pricer = pricers.open(chain.underlying)
     contracts = [market.reference.contract(str(option)) for option in chain.series]
     rows = [pricer.hold(contract) for contract in contracts if isinstance(contract, Series)]

@@ -7,6 +7,7 @@ import numpy as np
 import QuantLib as ql
 from scipy.special import ndtr
 
+from marginwatch.core.engine.full_revaluation import pivot_weights
 from marginwatch.core.margin.monitor import Monitor
 from marginwatch.files.market.snapshot import read_market
 from marginwatch.files.tables.dates import parse_as_of
@@ -105,8 +106,8 @@ def _american() -> list[Row]:
         books.horizon_years(exposure),
     )
     sample = np.argsort(exposure.pnl()[: scenarios.count])[:_CHECKED_SCENARIOS]
-    spots = spot * np.exp(scenarios.returns("SPX")[sample])
-    factors = np.exp(scenarios.pivot_moves("SPX")[:, sample])
+    moves = books.market_moves(monitor, exposure)
+    spots, factors = spot * np.exp(moves.returns[sample]), np.exp(moves.pivots[:, sample])
     pnl, start = np.zeros(len(sample)), time.perf_counter()
     held = books.held_series(exposure)
     for series, terms, quantity in zip(*held, strict=True):
@@ -114,17 +115,21 @@ def _american() -> list[Row]:
         years, rate, carry = terms["years"], terms["rate"], terms["carry"]
         spread = volatility * years**0.5
         delta = ndtr((np.log(spot / strike) + carry * years) / spread + spread / 2)
-        pivot = (
-            3 * int(np.searchsorted([60, 182], years * 365, "right"))
-            + int(delta >= 0.375)
-            + int(delta > 0.625)
-        )
         now = _quantlib_values(
             sign, strike, years, rate, carry, np.array([spot]), np.array([volatility])
         )
-        later = _quantlib_values(
-            sign, strike, years - ahead, rate, carry, spots, volatility * factors[pivot]
-        )
+        if years < ahead:  # exercised or not at its expiry, and then shares until the horizon
+            at_expiry = spot * np.exp(moves.returns_until(years))
+            near = 0.1 * at_expiry.std()
+            exercised = np.interp(sign * (at_expiry[sample] - strike), [-near, near], [0, 1])
+            later = exercised * sign * (spots - strike)
+        else:
+            terms_then = sign, strike, years - ahead, rate, carry
+            later = sum(
+                weight * _quantlib_values(*terms_then, spots, volatility * factor)
+                for weight, factor in zip(pivot_weights(years * 365, delta), factors, strict=True)
+                if weight
+            )
         pnl += 100 * quantity * (later - now)
     baseline = (time.perf_counter() - start) * scenarios.count / (len(sample) + 1)
     return [

@@ -71,6 +71,7 @@ class Instrument(Message, frozen=True, kw_only=True, tag="instrument"):
     kind: InstrumentKind
     multiplier: Multiplier | None = None  # 1, or 0.01 for a Treasury, whose quantity is face value
     underlying: Symbol | None = None  # what a future or an ETF follows: SPX for ESH8 and for SPY
+    leverage: Annotated[float, Meta(ge=-10, le=10)] | None = None  # -3: three times against it
     expiry: date | None = None  # of a future
     settlement: Session = "pm"  # of a future
     negative_prices: bool = False  # a future that can trade below zero; its options use Bachelier
@@ -84,6 +85,8 @@ class Instrument(Message, frozen=True, kw_only=True, tag="instrument"):
         spell_canonically(self, "symbol", "underlying")
         if self.kind == "treasury" and self.maturity is None:
             raise Unusable(f"Treasury {self.symbol} needs a `maturity`")
+        if self.leverage == 0:
+            raise Unusable(f"{self.symbol}: `leverage` cannot be 0")
         if self.negative_prices and self.kind != "future":
             raise Unusable(f"{self.symbol}: only a future can have `negative_prices`")
 

@@ -17,6 +17,7 @@ NEW_YORK = ZoneInfo("America/New_York")
 # A Monday at the close: the horizon, and any PM expiry in summer time, are whole days away.
 NOW = datetime(2023, 4, 10, 16, tzinfo=NEW_YORK)
 NO_LIQUIDATION = {"liquidation": {"enabled": False}}
+NO_NOISE = {"margin": {"stand_ins": {"tracking_error": 0, "carry_noise": 0, "month_noise": 0}}}
 
 
 def osi(root, expiry, side, strike):

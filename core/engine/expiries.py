@@ -17,6 +17,7 @@ NOW, BUMPED, HORIZON = range(3)
 
 @dataclass(frozen=True, slots=True)
 class ExpiryTerms:
+    moments: Floats  # of the expiries, in seconds since the epoch
     terms: Records  # a row for each of NOW, BUMPED (a higher rate) and HORIZON
     boundaries: tuple[Floats, Floats, Floats]  # the exercise boundaries of those rows
     dividends: Floats
@@ -51,4 +52,4 @@ def expiry_terms(
         if (fixing := market.fixing(*session)) is not None:
             fixings[row] = fixing if market.is_fixed(*session, settings.stale_seconds) else UNFIXED
     lacks_forward = np.isnan(parity) & (moments > as_of) & carry.has_own_forwards
-    return ExpiryTerms(terms, boundaries, carry.dividends, fixings, lacks_forward)
+    return ExpiryTerms(moments, terms, boundaries, carry.dividends, fixings, lacks_forward)

@@ -5,11 +5,12 @@ import numpy as np
 from ..arrays import Floats, Indices
 from ..products.line import Outright
 from ..products.option import Series
+from ..products.risk_factor import SQUEEZE
 from .curvature import Curvature
 from .kernels import totals as t
 from .kernels.legs import UNPRICED
 from .kernels.selection import quick_shortfall
-from .kernels.vectors import add_reordered, finish, hedged_range
+from .kernels.vectors import add_rate_pnl, add_reordered, finish, hedged_range
 from .moves import Permutation, SortedMoves
 from .observer import PortfolioObserver
 from .option_positions import OptionPositions, Sizes
@@ -20,7 +21,6 @@ _MANY_SERIES = 48  # below this, repricing them all on a trade is as quick as ke
 _TOLERANCE = 1.5e-4  # of the ladder's error at its probes, as a share of the exposure's risk
 _STRAIGHT = np.zeros(0, np.float32)
 _FLAT = Outright()
-SORTED: Permutation = np.zeros(0, np.uint32)
 
 
 class Exposure:
@@ -54,9 +54,21 @@ class Exposure:
         return self.totals[t.LEVEL] + self.totals[t.SLOPE] * moves.change.take(moves.historical)
 
     def add_pnl_to(self, total: Floats, sign: float, order: Permutation) -> None:
-        """In one of the orders that `moves` offers, or else `SORTED`."""
+        """To as many rows as `total` has, in one of the orders that `moves` offers."""
         assert self.moves is not None, "only an exposure with moves has a P&L"
         add_reordered(total, order, sign, self._pnl, self.totals, self.moves.change)
+
+    def squeeze_and_collapse(self) -> tuple[float, float]:
+        """Its P&L if its fundamental alone jumps up, and down."""
+        moves, totals = self.moves, self.totals
+        assert moves is not None, "only an exposure with moves has a P&L"
+        if len(self._pnl):
+            up, down = self._pnl[SQUEEZE:].tolist()
+        else:
+            up, down = (totals[t.LEVEL] + totals[t.SLOPE] * moves.change[SQUEEZE:]).tolist()
+        # An inverse fund with moves of its own has a squeeze of its own, in the stock's collapse.
+        inverted = self.underlying.leverage < 0 and moves.family.name == self.underlying.symbol
+        return (down, up) if inverted else (up, down)
 
     def shortfall(self) -> float:
         """Its own expected shortfall, over the tail that `PricerCache` sets."""
@@ -102,7 +114,8 @@ class Exposure:
         if self.outright != _FLAT:
             self._add_outright(totals)
         self._pnl, self._shortfall, self.moves = _STRAIGHT, 0.0, priced and priced.moves
-        if curvature and totals[t.CURVED_COUNT] and not self._simulate(curvature, rows, sizes):
+        is_straight = not (totals[t.CURVED_COUNT] or (priced and priced.expires_early))
+        if curvature and not is_straight and not self._simulate(curvature, rows, sizes):
             self._give_up()
 
     def _sum_options(self, rows: Indices, sizes: Floats) -> Floats:
@@ -142,21 +155,29 @@ class Exposure:
         """Says whether the P&L came out as numbers."""
         totals, moves, quantities = self.totals, self.moves, t.net(sizes)
         assert moves is not None, "without a price no leg is curved"
-        self._pnl = pnl = np.empty(moves.size, np.float32)
-        level, slope, size = totals[t.LEVEL], totals[t.SLOPE], self._pricers.tail_size
         if totals[t.LADDER_COUNT] > _FEW_SERIES:
             direct = totals[t.CURVED_COUNT] > totals[t.LADDER_COUNT]
             curved, error = curvature.interpolate(rows, quantities, direct=direct)
-            if not finish(pnl, curved, level, slope, moves.change):
+            if not self._finish(curved):
                 return False
-            self._shortfall = quick_shortfall(pnl, moves.count, size)
             # A hedge in another underlying may take out the delta, so judge by what is left too.
-            hedged = hedged_range(pnl, moves.change, moves.count)
+            hedged = hedged_range(self._pnl, moves.change, moves.count)
             if error <= _TOLERANCE * min(abs(self._shortfall), hedged):
                 return True
-        if not finish(pnl, curvature.price_exactly(rows, quantities), level, slope, moves.change):
+        if not totals[t.CURVED_COUNT]:
+            return self._finish(np.zeros(moves.size))
+        return self._finish(curvature.price_exactly(rows, quantities))
+
+    def _finish(self, curved: Floats) -> bool:
+        """Adds the straight part and the effect of rates, and keeps the result."""
+        totals, priced = self.totals, self.pricer.priced
+        assert priced is not None, "without a price no leg is curved"
+        moves, self._pnl = priced.moves, np.empty(len(curved), np.float32)
+        if moves.yields is not None:
+            add_rate_pnl(curved, totals, moves.yields)
+        if not finish(self._pnl, curved, totals[t.LEVEL], totals[t.SLOPE], priced.change):
             return False
-        self._shortfall = quick_shortfall(pnl, moves.count, size)
+        self._shortfall = quick_shortfall(self._pnl, moves.count, self._pricers.tail_size)
         return True
 
     def _give_up(self) -> None:

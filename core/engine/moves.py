@@ -14,34 +14,59 @@ from numpy.typing import NDArray
 from ..arrays import Floats, Singles
 from ..products.risk_factor import FactorColumns
 from .kernels.ladder import PADDING, Ladder, lay_ladder
+from .kernels.pivots import NINE_DAY_ROWS
 
 Permutation = NDArray[np.uint32]
+SORTED: Permutation = np.zeros(0, np.uint32)  # stands for the order that a vector is in already
 
 # The exercise boundary is fitted over this much more than the moves, for the ladder's corners.
 _RANGE_MARGIN = 0.4
 
 
 class SortedMoves:
-    def __init__(self, name: str, columns: FactorColumns, count: int) -> None:
-        returns, pivots, absolute, self.warning = columns
-        self.name, self.count, self.absolute = name, count, absolute
-        self.size = len(returns)
-        self.order = np.append(
-            np.argsort(returns[:count], kind="stable"), np.arange(count, self.size)
-        )
+    def __init__(
+        self, columns: FactorColumns, pivots: Floats | None, yields: Floats | None, count: int
+    ) -> None:
+        self.family, self.warnings = columns.family, columns.warnings
+        self.count, self.size, self.absolute = count, len(columns.returns), columns.absolute
+        self.returns_as_set = columns.returns
+        self.order = self._sorting(columns.returns)
         # Indexing a sorted vector by this puts it back in the set's order.
         self.historical: Permutation = np.empty(self.size, np.uint32)
         self.historical[self.order] = np.arange(self.size)
-        self._returns = returns[self.order]
-        self.change = self._returns if absolute else np.expm1(self._returns)
+        self._returns = columns.returns[self.order]
+        self.change = self._returns if self.absolute else np.expm1(self._returns)
         self.pivot_count = 0 if pivots is None else len(pivots)
         self.volatilities = self._lay_out(pivots)
+        self.short_pivots_assumed = bool(
+            columns.short_pivots is None and pivots is not None and pivots[:NINE_DAY_ROWS].any()
+        )
+        self._yields = yields
+
+    def _sorting(self, returns: Floats) -> NDArray[np.intp]:
+        simulated = np.argsort(returns[: self.count], kind="stable")
+        return np.append(simulated, np.arange(self.count, self.size))
+
+    @cached_property
+    def ranked(self) -> Permutation:
+        """Indexing a sorted vector by this sorts it by its family's return. Empty if it is so."""
+        if self.family.returns is self.returns_as_set:
+            return SORTED
+        return self.historical[self._sorting(self.family.returns)]
 
     @cached_property
     def independent(self) -> Permutation:
-        """A shuffle that depends on the name alone, so that every run and worker agrees."""
-        shuffle = np.random.RandomState(zlib.crc32(self.name.encode())).permutation(self.count)
-        return np.append(shuffle, np.arange(self.count, self.size)).astype(np.uint32)
+        """A shuffle that depends on the family's name alone, so every run and worker agrees."""
+        random = np.random.RandomState(zlib.crc32(self.family.name.encode()))
+        shuffle = np.append(random.permutation(self.count), np.arange(self.count, self.size))
+        return self.ranked[shuffle] if len(self.ranked) else shuffle.astype(np.uint32)
+
+    @cached_property
+    def yields(self) -> Singles | None:
+        """The change in the yield at each of `RATE_TENORS`, if the set has a curve."""
+        if self._yields is None:
+            return None
+        return np.ascontiguousarray(self._yields[:, self.order], dtype=np.float32)
 
     @cached_property
     def spots(self) -> Singles:

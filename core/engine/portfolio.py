@@ -4,14 +4,17 @@ from collections.abc import Collection, Iterable
 from typing import Generic, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..arrays import Floats
 from ..ledger.book import AccountBook
 from ..products.line import Line, Outright
 from ..products.option import Series
+from .alone import AloneNames
 from .eligibility import Deposits, deposits, option_sizes
 from .exposure import Exposure
 from .kernels import totals as t
+from .moves import SortedMoves
 from .observer import PortfolioObserver
 from .pricer_cache import PricerCache
 
@@ -32,7 +35,13 @@ class Portfolio(Generic[Observer]):
         self.deposits = Deposits({}, {}, [])
         self.totals = np.zeros(t.WIDTH + observer.extra_totals)
         # P&L by scenario, in the set's order: the simulated scenarios, and then the stresses.
-        self.pnl = self.pnl_without_single_names = np.zeros(pricers.factors.size)
+        scenarios = pricers.factors.scenarios
+        self.pnl = np.zeros(scenarios.count + len(scenarios.stress_names))
+        self.offsetting_pnl = self.pnl  # the same, without the names that are margined `alone`
+        self.pnl_without_single_names = self.pnl  # and without the single stocks too
+        self.alone: AloneNames | None = None
+        # For each single stock, the P&L if it alone is squeezed, and if it alone collapses.
+        self.single_name_jumps: dict[str, tuple[float, float]] = {}
         self._single_names_pnl: Floats | None = None
         self._collateral_read: object = None
         self._updates = 0
@@ -105,23 +114,43 @@ class Portfolio(Generic[Observer]):
             self._add(exposure, 1.0)
             self._flag(exposure)
         stocks = 0.0 if self._single_names_pnl is None else self._single_names_pnl
-        self.pnl = self.pnl_without_single_names + stocks
+        self.pnl = self.offsetting_pnl = self.pnl_without_single_names + stocks
+        if self.alone is not None:
+            self.alone.rank()
+            self.pnl = self.offsetting_pnl + self.alone.aligned(self.worst_first())
+
+    def worst_first(self) -> NDArray[np.intp]:
+        """The simulated scenarios, from the greatest loss of the names that offset each other."""
+        return np.argsort(self.offsetting_pnl[: len(self.simulated_pnl)])
 
     def _clear(self) -> None:
         self.totals, self._updates = np.zeros_like(self.totals), 0
         self.pnl_without_single_names, self._single_names_pnl = np.zeros(len(self.pnl)), None
+        self.alone, self.single_name_jumps = None, {}
         self.observer.clear()
 
     def _add(self, exposure: Exposure, sign: float) -> None:
         self.totals += exposure.totals if sign > 0 else -exposure.totals
         if exposure.moves is not None:
-            total = self.pnl_without_single_names
-            if exposure.underlying.is_single_name:
-                if self._single_names_pnl is None:
-                    self._single_names_pnl = np.zeros(len(total))
-                total = self._single_names_pnl
-            exposure.add_pnl_to(total, sign, exposure.moves.historical)
+            self._add_pnl(exposure, exposure.moves, sign)
         self.observer.add(exposure, sign)
+
+    def _add_pnl(self, exposure: Exposure, moves: SortedMoves, sign: float) -> None:
+        underlying, total = exposure.underlying, self.pnl_without_single_names
+        if underlying.is_single_name:
+            up, down = self.single_name_jumps.get(underlying.fundamental, (0.0, 0.0))
+            squeeze, collapse = exposure.squeeze_and_collapse()
+            jumps = up + sign * squeeze, down + sign * collapse
+            self.single_name_jumps[underlying.fundamental] = jumps
+        if moves.family.is_alone:
+            self.alone = self.alone or AloneNames(self.pricers.factors.scenarios)
+            self.alone.add(exposure, sign)
+            return
+        if underlying.is_single_name:
+            if self._single_names_pnl is None:
+                self._single_names_pnl = np.zeros(len(total))
+            total = self._single_names_pnl
+        exposure.add_pnl_to(total, sign, moves.historical)
 
     def _flag(self, exposure: Exposure) -> None:
         priced = exposure.pricer.priced

@@ -12,6 +12,7 @@ from ..pricing.options import GREEK_LATTICES
 from ..pricing.terms import Records
 from ..products.option import Series
 from .expiries import BUMPED, HORIZON, NOW, ExpiryTerms, expiry_terms
+from .expiry_moves import ExpiryMoves, expiry_moves
 from .factors import FactorCache
 from .kernels.legs import CONTEXT, LEG, price_legs
 from .kernels.repricing import lattice_count, reprice
@@ -32,7 +33,7 @@ class UnderlyingPricer:
     """It keeps no note of being out of date: `Invalidation` says when to call `reprice_all`."""
 
     def __init__(self, symbol: str, market: MarketData, factors: FactorCache, shock: Shock) -> None:
-        self.underlying = describe(symbol, market.reference)
+        self.underlying = describe(symbol, market.reference, factors.scenarios)
         self.as_of = 0.0
         self.priced: Priced | None = None  # None leaves it and all its options unpriced
         self.expiries: ExpiryTerms | None = None  # None until it has a price and a series
@@ -44,6 +45,7 @@ class UnderlyingPricer:
         self._rows: Indices = np.zeros(0, np.int32)  # those held that have been priced
         self._new_rows: list[int] = []
         self._lattices = np.zeros((0, 0, 0))
+        self._expiry_moves: ExpiryMoves | None = None
 
     def moment(self) -> float:
         """Its last tick, or the last scheduled refresh if that is later."""
@@ -54,14 +56,18 @@ class UnderlyingPricer:
         """For an account that holds these series."""
         if self.priced is None:
             return []
-        warnings = [warning] if (warning := self.priced.moves.warning) else []
-        on_vix = self._surface.carry.has_own_forwards
+        warnings = list(self.priced.moves.warnings)
         if (
-            on_vix
+            self._surface.carry.has_own_forwards
             and self.expiries
-            and self.expiries.lacks_forward[self.series["expiry"][rows]].any()
+            and self._expiry_moves
+            and len(rows)
         ):
-            warnings.append("some VIX options have no future or quoted forward: the index is used")
+            warnings += self._expiry_moves.warnings
+            if self.expiries.lacks_forward[self.series["expiry"][rows]].any():
+                warnings.append(
+                    "some VIX options have no future or quoted forward: the index is used"
+                )
         return warnings
 
     def hold(self, series: Series) -> int:
@@ -110,6 +116,9 @@ class UnderlyingPricer:
         if self.expiries is None or len(self.expiries) < len(surface.expiries):
             self.expiries = expiry_terms(surface, self._market, self.as_of, self._factors.settings)
         expiries, moves, context = self.expiries, priced.moves, self._context(priced)
+        own = self._expiry_moves = expiry_moves(
+            self.underlying, priced, expiries.moments, self.as_of, self._factors, self._expiry_moves
+        )
         # Asked for here, on one thread, so that accounts on several find them made.
         ladder, ranges = moves.ladder, moves.ranges
         narrowest = ladder.narrowest if ladder else np.full(moves.pivot_count + 1, math.inf)
@@ -122,9 +131,9 @@ class UnderlyingPricer:
 
         def price_part(part: Indices) -> None:
             price_legs(
-                self.legs, part, self.series, expiries.terms, expiries.fixings, context, narrowest,
-                expiries.boundaries[NOW], expiries.boundaries[BUMPED], expiries.dividends,
-                self._lattices,
+                self.legs, part, self.series, expiries.terms, expiries.fixings, own.rows, context,
+                narrowest, expiries.boundaries[NOW], expiries.boundaries[BUMPED],
+                expiries.dividends, self._lattices,
             )  # fmt: skip
 
         threads.map(price_part, np.array_split(rows, 8) if len(rows) >= _SHARED_LEGS else [rows])
@@ -136,6 +145,7 @@ class UnderlyingPricer:
         context = (
             priced.spot, priced.swing, priced.normal_point, settings.pivot_tenor_days,
             settings.pivot_deltas, priced.moves.pivot_count, moves_vanillas, moves_all,
+            settings.nearest_pivot, priced.moves.short_pivots_assumed,
         )  # fmt: skip
         return np.array([context], CONTEXT)
 
@@ -143,12 +153,14 @@ class UnderlyingPricer:
         self, sums: Floats, rows: Indices, quantities: Floats, routes: int, *, on_ladder: bool
     ) -> None:
         """Adds the curved part of some positions to `sums`, at the ladder's nodes or at all."""
-        priced, expiries = self.priced, self.expiries
-        assert priced and expiries, "without a price no leg is curved"
+        priced, expiries, own = self.priced, self.expiries, self._expiry_moves
+        assert priced and expiries and own, "without a price no leg is curved"
         moves = priced.moves
         nodes = moves.ladder if on_ladder and moves.ladder else moves
+        final = priced.change.astype(np.float32) if priced.expires_early else moves.spots[0]
         reprice(
             sums, rows, quantities, routes, self.legs, self.series, expiries.terms[HORIZON],
-            priced.spot, priced.swing, nodes.spots, nodes.volatilities, moves.ranges,
-            expiries.boundaries[HORIZON], expiries.dividends, self._lattices,
+            priced.spot, priced.swing, nodes.spots, own.spots, own.deviations, final,
+            nodes.volatilities, moves.ranges, expiries.boundaries[HORIZON], expiries.dividends,
+            self._lattices,
         )  # fmt: skip

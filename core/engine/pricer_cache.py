@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from ..market.market import MarketData
+from ..products.risk_factor import LEAST_REMAINDER
 from .factors import FactorCache
 from .pricer import Shock, UnderlyingPricer
 from .tails import tail_size
@@ -26,7 +27,15 @@ class PricerCache:
     def open(self, symbol: str) -> UnderlyingPricer:
         """The underlying's pricer, which is made if this is its first holder."""
         if symbol not in self.by_symbol:
-            lineage, shocks = self.market.reference.lineage(symbol), self._shocks
-            shock = next((shocks[name] for name in lineage if name in shocks), Shock())
+            shock = self._shock_of(symbol)
             self.by_symbol[symbol] = UnderlyingPricer(symbol, self.market, self.factors, shock)
         return self.by_symbol[symbol]
+
+    def _shock_of(self, symbol: str) -> Shock:
+        reference = self.market.reference
+        for name in reference.lineage(symbol):
+            if shock := self._shocks.get(name):
+                if (leverage := reference.leverage(symbol, name)) == 1:
+                    return shock
+                return shock._replace(price=max(1 + leverage * (shock.price - 1), LEAST_REMAINDER))
+        return Shock()

@@ -1,8 +1,30 @@
 """The tail of a P&L vector. Losses come out positive."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from ...schemas.config.margin import MarginSettings
 from ..arrays import Floats
+
+
+class Simulated(NamedTuple):
+    """The tail of some simulated losses. An account's is worked out under every margin method."""
+
+    value_at_risk: float
+    expected_shortfall: float
+    stressed_shortfall: float  # at the stress confidence
+
+
+def simulated_tail(pnl: Floats, settings: MarginSettings) -> Simulated:
+    size = tail_size(len(pnl), settings.confidence)
+    stress = tail_size(len(pnl), settings.stress_confidence)
+    losses = _worst(pnl, max(size, stress))
+    return Simulated(
+        value_at_risk=float(losses[size - 1]),
+        expected_shortfall=float(losses[:size].sum()) / size,
+        stressed_shortfall=float(losses[:stress].sum()) / stress,
+    )
 
 
 def tail_size(count: int, confidence: float) -> int:
@@ -10,7 +32,7 @@ def tail_size(count: int, confidence: float) -> int:
     return max(round(count * (1 - confidence)), 1)
 
 
-def worst(pnl: Floats, size: int) -> Floats:
+def _worst(pnl: Floats, size: int) -> Floats:
     """The `size` greatest losses, the worst first."""
     tail = np.partition(pnl, size - 1)[:size]
     tail.sort()

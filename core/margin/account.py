@@ -7,9 +7,11 @@ from ...schemas.risk import Greeks, MarginUpdate
 from ..arrays import Floats
 from ..engine.kernels import totals as t
 from ..engine.portfolio import Portfolio
-from ..engine.tails import tail_size, worst
-from ..methods.method import Charge, MarginMethod, Simulated
+from ..engine.tails import simulated_tail
+from ..methods.method import Charge, MarginMethod
 from .collateral import collateral_value
+
+_RATE_RISK_WORTH_A_WARNING = 0.1  # one deviation of yields, as a share of the risk charge
 
 
 class Margined(NamedTuple):
@@ -30,7 +32,8 @@ def greeks_of(totals: Floats) -> Greeks:
 def margin_account(portfolio: Portfolio[MarginMethod]) -> Margined:
     """requirement = risk charge − net asset value, and no less than zero."""
     market, book, account = portfolio.pricers.market, portfolio.book, portfolio.account
-    simulated, totals = _simulated_tail(portfolio), portfolio.totals.tolist()
+    simulated = simulated_tail(portfolio.simulated_pnl, portfolio.pricers.factors.settings)
+    totals = portfolio.totals.tolist()
     charge = portfolio.observer.charge(portfolio, simulated)
 
     # Parts are rounded first, so that the reported figures add up to the cent.
@@ -70,7 +73,7 @@ def margin_account(portfolio: Portfolio[MarginMethod]) -> Margined:
         excess=round_to_cent(collateral - requirement),
         greeks=greeks_of(portfolio.totals),
         unpriced=sorted(unpriced),
-        warnings=_warnings(portfolio, charge, len(unpriced), stale),
+        warnings=_warnings(portfolio, charge, risk_charge, len(unpriced), stale),
         value_at_risk=round_to_cent(simulated.value_at_risk),
         collateral_known=book.collateral is not None,
         unsettled=round_to_cent(totals[t.UNSETTLED]),
@@ -82,21 +85,12 @@ def margin_account(portfolio: Portfolio[MarginMethod]) -> Margined:
     return Margined(portfolio, charge, margin)
 
 
-def _simulated_tail(portfolio: Portfolio[MarginMethod]) -> Simulated:
-    pnl, settings = portfolio.simulated_pnl, portfolio.pricers.factors.settings
-    size, stress = (
-        tail_size(len(pnl), c) for c in (settings.confidence, settings.stress_confidence)
-    )
-    losses = worst(pnl, max(size, stress))
-    return Simulated(
-        value_at_risk=float(losses[size - 1]),
-        expected_shortfall=float(losses[:size].sum()) / size,
-        stressed_shortfall=float(losses[:stress].sum()) / stress,
-    )
-
-
 def _warnings(
-    portfolio: Portfolio[MarginMethod], charge: Charge, unpriced: int, stale: list[str]
+    portfolio: Portfolio[MarginMethod],
+    charge: Charge,
+    risk_charge: float,
+    unpriced: int,
+    stale: list[str],
 ) -> list[str]:
     warnings = {*portfolio.faults.values(), *charge.warnings}
     for symbol, exposure in portfolio.flagged.items():
@@ -107,6 +101,19 @@ def _warnings(
             warnings.add(
                 f"options on {symbol} have no usable quote to take a volatility from, "
                 "or expired before its first price"
+            )
+    if round(portfolio.totals[t.TERM_RULE_COUNT]):
+        warnings.add(
+            "the scenario set has no nine-day pivots: under one month, volatility moves by the "
+            "term rule"
+        )
+    factors = portfolio.pricers.factors
+    if not factors.has_curve:
+        rho = abs(portfolio.totals[t.FIRST_RATE : t.WIDTH].sum())
+        if rho * factors.settings.default_yield_move > _RATE_RISK_WORTH_A_WARNING * risk_charge + 1:
+            warnings.add(
+                "the scenario set has no Treasury curve, so the options' interest-rate risk is "
+                "left out, and here it is large: calibrate with --rates"
             )
     first = []
     if unpriced:

@@ -1,7 +1,8 @@
 """A member group's projected draw on the clearing fund."""
 
+import heapq
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 
 import numpy as np
@@ -13,22 +14,7 @@ from ..engine.tails import expected_shortfall, tail_size
 from ..scenarios.scenario_set import ScenarioSet
 from .account import Margined, round_to_cent
 
-
-def group_shortfalls(accounts: Iterable[Margined], size: int, settings: DrawSettings) -> Floats:
-    """By scenario. Only a firm account's surplus covers its member's other accounts."""
-    members: dict[str, Floats] = defaultdict(lambda: np.zeros(size))
-    for portfolio, _, margin in accounts:
-        held = min(margin.collateral, margin.requirement)  # excess margin does not count
-        if portfolio.book.collateral is not None:
-            held += portfolio.book.collateral.in_lieu
-        elif settings.assume_margin_met:
-            held = margin.requirement
-        shortfall = (margin.liquidation_cost - margin.net_asset_value - held) - portfolio.pnl
-        members[margin.member] += shortfall if margin.kind == "firm" else shortfall.clip(0.0)
-    total = np.zeros(size)
-    for shortfall in members.values():
-        total += shortfall.clip(0.0)
-    return total
+_NO_JUMPS = (0.0, 0.0)
 
 
 def projected_draw(
@@ -39,11 +25,21 @@ def projected_draw(
     ts: datetime,
 ) -> tuple[ProjectedDraw, Floats]:
     """The greater of the simulated tail's mean and the worst stress; and the shortfalls."""
-    count = scenarios.count
-    shortfalls = group_shortfalls(accounts, count + len(scenarios.stress_names), settings)
+    count, names = scenarios.count, list(scenarios.stress_names)
+    shortfalls = _shortfalls(accounts, _pnl(accounts, count), count + len(names), settings)
+    stressed = shortfalls[count:].tolist()
+    # A user's own set is taken as it is, and has only the stresses that it states.
+    if scenarios.record.refit and (stocks := _largest_stocks(accounts, settings.single_stocks)):
+        names += (f"{stock} {jump}" for stock in stocks for jump in ("squeeze", "collapse"))
+        jumps = (
+            np.ravel([one.portfolio.single_name_jumps.get(stock, _NO_JUMPS) for stock in stocks])
+            for one in accounts
+        )
+        stressed += _shortfalls(accounts, jumps, 2 * len(stocks), settings).tolist()
+
     amount = expected_shortfall(-shortfalls[:count], tail_size(count, settings.confidence))
     scenario = None
-    for name, shortfall in zip(scenarios.stress_names, shortfalls[count:].tolist(), strict=True):
+    for name, shortfall in zip(names, stressed, strict=True):
         if shortfall > amount:
             amount, scenario = shortfall, name
     total_risk: dict[str, float] = defaultdict(float)
@@ -59,3 +55,46 @@ def projected_draw(
         incomplete=any(margin.unpriced for *_, margin in accounts),
     )
     return draw, shortfalls[:count]
+
+
+def _pnl(accounts: Sequence[Margined], count: int) -> list[Floats]:
+    """Each account's. Names that are margined alone lose most where the whole group does."""
+    portfolios = [one.portfolio for one in accounts]
+    if len(portfolios) < 2 or not any(one.alone for one in portfolios):
+        return [one.pnl for one in portfolios]
+    worst_first = np.argsort(np.add.reduce([one.offsetting_pnl[:count] for one in portfolios]))
+    return [
+        one.offsetting_pnl + one.alone.aligned(worst_first) if one.alone else one.pnl
+        for one in portfolios
+    ]
+
+
+def _largest_stocks(accounts: Iterable[Margined], count: int) -> list[str]:
+    """Those whose squeeze or collapse costs the group's losing accounts the most."""
+    squeezes: dict[str, float] = defaultdict(float)
+    collapses: dict[str, float] = defaultdict(float)
+    for one in accounts:
+        for stock, (squeeze, collapse) in one.portfolio.single_name_jumps.items():
+            squeezes[stock] -= min(squeeze, 0.0)
+            collapses[stock] -= min(collapse, 0.0)
+    losses = ((max(loss, collapses[stock]), stock) for stock, loss in squeezes.items())
+    return [stock for loss, stock in heapq.nlargest(count, losses) if loss >= 0.005]
+
+
+def _shortfalls(
+    accounts: Iterable[Margined], pnls: Iterable[Floats], size: int, settings: DrawSettings
+) -> Floats:
+    """By scenario. Only a firm account's surplus covers its member's other accounts."""
+    members: dict[str, Floats] = defaultdict(lambda: np.zeros(size))
+    for (portfolio, _, margin), pnl in zip(accounts, pnls, strict=True):
+        held = min(margin.collateral, margin.requirement)  # excess margin does not count
+        if portfolio.book.collateral is not None:
+            held += portfolio.book.collateral.in_lieu
+        elif settings.assume_margin_met:
+            held = margin.requirement
+        shortfall = (margin.liquidation_cost - margin.net_asset_value - held) - pnl
+        members[margin.member] += shortfall if margin.kind == "firm" else shortfall.clip(0.0)
+    total = np.zeros(size)
+    for shortfall in members.values():
+        total += shortfall.clip(0.0)
+    return total

@@ -15,7 +15,11 @@ def explain(margined: Margined) -> Explanation:
     scenarios = portfolio.pricers.factors.scenarios
     count = scenarios.count
     size = tail_size(count, portfolio.pricers.factors.settings.confidence)
-    tail = np.argsort(portfolio.pnl[:count], kind="stable")[:size]
+    alone_names = portfolio.alone
+    order = (
+        portfolio.worst_first() if alone_names else np.argsort(portfolio.pnl[:count], kind="stable")
+    )
+    tail = order[:size]
     shown = np.append(tail[:_WORST], np.arange(count, len(portfolio.pnl)))
 
     contributions, movers = [], [[] for _ in shown]
@@ -24,11 +28,13 @@ def explain(margined: Margined) -> Explanation:
             continue
         priced, share, alone = exposure.pricer.priced, 0.0, 0.0
         if priced and exposure.moves is not None:
-            pnl = exposure.pnl()
-            share, alone = -pnl[tail].mean(), expected_shortfall(pnl[:count], size)
-            changes = exposure.moves.change[exposure.moves.historical[shown]]
+            pnl, family, rows = exposure.pnl(), exposure.moves.family, np.arange(len(portfolio.pnl))
+            if alone_names and family.is_alone:
+                rows = alone_names.scenarios_of(family.name, order)
+            share, alone = -pnl[rows[tail]].mean(), expected_shortfall(pnl[:count], size)
+            changes = priced.change[exposure.moves.historical[rows[shown]]]
             changes *= priced.swing / (abs(priced.spot) or 1.0)
-            for found, gain, change in zip(movers, pnl[shown], changes, strict=True):
+            for found, gain, change in zip(movers, pnl[rows[shown]], changes, strict=True):
                 found.append((gain, symbol, round(float(change), 6)))
         contributions.append(
             Contribution(

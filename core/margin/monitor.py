@@ -44,7 +44,7 @@ class Monitor:
         self.config = config
         self.market = market or MarketData()
         self.books: dict[str, AccountBook] = {}
-        factors = FactorCache(scenarios, config.margin)
+        factors = FactorCache(scenarios, config)
         self.engine = Engine(self.market, factors, lambda account: method_for(account, config))
         self._margined: dict[str, Margined] = {}  # by account
         self._groups: dict[str, list[str]] = {}
@@ -57,7 +57,7 @@ class Monitor:
         return self.engine.factors.scenarios
 
     def use_scenarios(self, scenarios: ScenarioSet) -> None:
-        self.engine.use_factors(FactorCache(scenarios, self.config.margin))
+        self.engine.use_factors(FactorCache(scenarios, self.config))
 
     # Taking events
 

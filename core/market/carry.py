@@ -10,7 +10,6 @@ from ..arrays import Floats
 from ..calendar import NEW_YORK, YEAR
 from ..pricing.curve import Curve
 from ..pricing.terms import TERMS, Records, whole_quarters
-from ..products.known_symbols import VIX
 from ..products.registry import product_of
 
 
@@ -52,8 +51,7 @@ class Carry:
 
     @property
     def has_own_forwards(self) -> bool:
-        """The VIX cannot be held, so no carry ties its forwards to its spot."""
-        return self.instrument.symbol == VIX
+        return product_of(self.instrument).has_own_forwards(self.instrument)
 
 
 def dividend_rows(schedule: Dividends | None, split_since: float) -> Floats:

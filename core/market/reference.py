@@ -68,6 +68,12 @@ class Reference:
             raise Unusable(f"the underlying of {event.root} cannot be an option")
         if isinstance(event, Instrument | Dividends | Split) and parse_option(event.symbol):
             raise Unusable(f"{event.symbol} is an option; describe it with `option_class`")
+        if (
+            isinstance(event, Instrument)
+            and event.leverage
+            and not product_of(event).follows(event)
+        ):
+            raise Unusable(f"{event.symbol} has a `leverage`, so it needs an `underlying`")
         if isinstance(event, Split):
             known = self._announced.get(_split_key(event), event)
             if known.ratio != event.ratio:
@@ -153,6 +159,12 @@ class Reference:
                 break
             line.append(parent)
         return line
+
+    def leverage(self, symbol: str, to: str | None = None) -> float:
+        """How many times it moves with something in its lineage; by default its fundamental."""
+        lineage = self.lineage(symbol)
+        steps = map(self.instrument, lineage[: lineage.index(to or lineage[-1])])
+        return math.prod(product_of(one).leverage(one) for one in steps)
 
     def _follows(self, symbol: str) -> str | None:
         instrument = self.instrument(symbol)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from ...schemas.config import Config
 from ..engine.observer import PortfolioObserver
 from ..engine.portfolio import Portfolio
+from ..engine.tails import Simulated
 
 
 class Charge(NamedTuple):
@@ -19,14 +20,6 @@ class Charge(NamedTuple):
     delta_cost: float = 0.0
     warnings: Sequence[str] = ()
     span: dict[str, float] | None = None
-
-
-class Simulated(NamedTuple):
-    """The tail of an account's simulated losses, which is worked out under every method."""
-
-    value_at_risk: float
-    expected_shortfall: float
-    stressed_shortfall: float  # at the stress confidence
 
 
 class MarginMethod(PortfolioObserver, ABC):

@@ -1,13 +1,25 @@
 """A futures contract. It costs nothing to enter, and each close pays its variation."""
 
+import re
 from datetime import date
 
 from ...schemas.config.margin import MarginSettings
 from ...schemas.reference import Instrument
 from ..calendar import session_moment
-from .known_symbols import index_of_future
+from .futures_months import (
+    NEAREST_MONTH_DAYS,
+    AssumedMonth,
+    HistoricalMonth,
+    TermStructure,
+    root_with_history,
+)
+from .known_symbols import VIX, index_of_future
 from .line import Line, Outright
-from .product import Prices, Product, Settlements, Valuation, Worth
+from .product import FactorQuery, Followed, Prices, Product, Settlements, Valuation, Worth
+from .risk_factor import NamedFactor, RiskFactor, TrackingFactor
+
+_MONTH_CODES = "FGHJKMNQUVXZ"
+_CONTRACT = re.compile(rf"/?(?P<root>\w+)(?P<month>[{_MONTH_CODES}])(?P<year>\d{{1,2}}|20\d\d)")
 
 
 def _variation(held: Line | Outright, price: float, last_settlement: float | None) -> float:
@@ -18,6 +30,27 @@ def _variation(held: Line | Outright, price: float, last_settlement: float | Non
     """
     mark = next(mark for mark in (held.mark, last_settlement, price) if mark is not None)
     return held.net * price - held.cost - (held.net - held.traded) * mark
+
+
+def _root_and_days(instrument: Instrument, today: date) -> tuple[str, int | None]:
+    """VX for VXG8, and its days left. With no expiry listed, that is the middle of its month."""
+    found, expiry = _CONTRACT.fullmatch(instrument.symbol), instrument.expiry
+    if found and expiry is None:
+        cycle, last_year = 10 ** len(found["year"]), today.year - 1
+        year = last_year + (int(found["year"]) - last_year) % cycle
+        expiry = date(min(year, date.max.year), _MONTH_CODES.index(found["month"]) + 1, 15)
+    root = found["root"] if found else instrument.symbol.removeprefix("/").removesuffix("=F")
+    return root, expiry and max((expiry - today).days, 0)
+
+
+def _term_structure(followed: Followed | None) -> TermStructure:
+    if followed is None or followed.instrument.kind == "future":
+        return "commodity"
+    if followed.instrument.symbol == VIX:
+        return "volatility"
+    # A symbol that was never listed passes for a stock, though it may be only a factor's name.
+    is_asset = followed.instrument.kind != "stock" or followed.is_single_name
+    return "carry" if is_asset else "commodity"
 
 
 class Future(Product):
@@ -37,14 +70,11 @@ class Future(Product):
     ) -> Valuation | None:
         symbol, expiry, session = instrument.symbol, instrument.expiry, instrument.settlement
         price, live = prices.last_price(symbol), True
-        if (
-            price is not None
-            and expiry is not None
-            and as_of >= session_moment(expiry, session)
-            and prices.is_fixed(symbol, expiry, session, settings.stale_seconds)
-        ):
+        expires = expiry and session_moment(expiry, session)
+        is_past = price is not None and expires is not None and as_of >= expires
+        if is_past and expiry and prices.is_fixed(symbol, expiry, session, settings.stale_seconds):
             price, live = prices.fixing(symbol, expiry, session), False
-        return None if price is None else Valuation(price, live, prices.mark(symbol))
+        return None if price is None else Valuation(price, live, prices.mark(symbol), expires)
 
     def worth(self, held: Outright, valuation: Valuation, multiplier: float) -> Worth:
         return Worth(0.0, multiplier * _variation(held, valuation.price, valuation.mark), 0.0)
@@ -52,6 +82,30 @@ class Future(Product):
     def needs_price(self, held: Outright) -> bool:
         """A position that began the day open has variation even once it is flat."""
         return held.net != 0 or held.traded != 0
+
+    def risk_factor(self, instrument: Instrument, query: FactorQuery) -> RiskFactor:
+        """Its own column; else its root's history by contract; else what its root follows."""
+        symbol, scenarios, followed = instrument.symbol, query.scenarios, query.followed
+        if scenarios.has_own_moves(symbol):
+            return NamedFactor(symbol)
+        root, days = _root_and_days(instrument, query.today)
+        name = (instrument.underlying or root).removesuffix("=F")
+        if found := root_with_history(name, scenarios):
+            tenor = NEAREST_MONTH_DAYS if days is None else days
+            return HistoricalMonth(
+                symbol, found, tenor, followed.factor if followed else NamedFactor(name)
+            )
+        term_structure = _term_structure(followed)
+        if term_structure == "commodity" and scenarios.has_own_moves(f"{name}=F"):
+            base = NamedFactor(f"{name}=F")
+        else:
+            base = followed.factor if followed else NamedFactor(name)
+        if days is None:
+            return base if followed is None else TrackingFactor(symbol, base, 1.0)
+        # ES and MES share their noise, since one month of either is the same risk.
+        return AssumedMonth(
+            symbol, followed.instrument.symbol if followed else name, days, base, term_structure
+        )
 
     def settle_before_expiries(self, line: Line) -> float:
         return 0.0

@@ -15,6 +15,7 @@ class _Index:
     option_roots: Mapping[str, Session] = field(default_factory=dict)  # and when each settles
     futures_roots: tuple[str, ...] = ()
     funds: tuple[str, ...] = ()
+    leveraged_funds: Mapping[str, float] = field(default_factory=dict)  # and their daily multiples
     fraction_of: tuple[str, float] | None = None  # XSP is a tenth of SPX
     volatility_indices: Mapping[str, int] = field(default_factory=dict)  # and their days
 
@@ -24,6 +25,15 @@ _KNOWN = {
         option_roots={"SPX": "am", "SPXW": "pm", "SPXQ": "pm", "SPXPM": "pm"},
         futures_roots=("ES", "MES"),
         funds=("SPY", "IVV", "VOO"),
+        leveraged_funds={
+            "SSO": 2,
+            "UPRO": 3,
+            "SPXL": 3,
+            "SH": -1,
+            "SDS": -2,
+            "SPXU": -3,
+            "SPXS": -3,
+        },
         volatility_indices={
             "VIX9D": 9,
             "VIX": 30,
@@ -39,6 +49,7 @@ _KNOWN = {
         option_roots={"NDX": "am", "NDXP": "pm"},
         futures_roots=("NQ", "MNQ"),
         funds=("QQQ",),
+        leveraged_funds={"QLD": 2, "TQQQ": 3, "PSQ": -1, "QID": -2, "SQQQ": -3},
         volatility_indices={"VXN": 30},
     ),
     "XND": _Index(option_roots={"XND": "pm"}, fraction_of=("NDX", 0.01)),
@@ -46,17 +57,35 @@ _KNOWN = {
         option_roots={"RUT": "am", "RUTW": "pm"},
         futures_roots=("RTY", "M2K"),
         funds=("IWM",),
+        leveraged_funds={
+            "UWM": 2,
+            "TNA": 3,
+            "URTY": 3,
+            "RWM": -1,
+            "TWM": -2,
+            "TZA": -3,
+            "SRTY": -3,
+        },
         volatility_indices={"RVX": 30},
     ),
     "MRUT": _Index(option_roots={"MRUT": "pm"}, fraction_of=("RUT", 0.1)),
-    "DJI": _Index(futures_roots=("YM", "MYM"), funds=("DIA",), volatility_indices={"VXD": 30}),
+    "DJI": _Index(
+        futures_roots=("YM", "MYM"),
+        funds=("DIA",),
+        leveraged_funds={"DDM": 2, "UDOW": 3, "DOG": -1, "DXD": -2, "SDOW": -3},
+        volatility_indices={"VXD": 30},
+    ),
     "DJX": _Index(option_roots={"DJX": "am", "DJXW": "pm"}, fraction_of=("DJI", 0.01)),
     "OEX": _Index(
         option_roots={"OEX": "pm", "XEO": "pm"}, funds=("OEF",), volatility_indices={"VXO": 30}
     ),
     "COMP": _Index(),
     "RUI": _Index(option_roots={"RUI": "am"}),
-    VIX: _Index(option_roots={"VIX": "am", "VIXW": "am"}, futures_roots=("VX",)),
+    VIX: _Index(
+        option_roots={"VIX": "am", "VIXW": "am"},
+        futures_roots=("VX",),
+        leveraged_funds={"VXX": 1, "VIXY": 1, "UVXY": 1.5, "UVIX": 2, "SVXY": -0.5, "SVIX": -1},
+    ),
 }
 AMERICAN_INDEX_ROOTS = frozenset({"OEX"})  # every other index option is European
 
@@ -78,13 +107,20 @@ VOLATILITY_INDICES = {
 FOLLOWS = {mini: parent for mini, (parent, _) in MINI_INDICES.items()} | {
     fund: name for name, index in _KNOWN.items() for fund in index.funds
 }
+LEVERAGED_FUNDS = {
+    fund: (name, leverage)
+    for name, index in _KNOWN.items()
+    for fund, leverage in index.leveraged_funds.items()
+}
 
 _INDEX_FUTURE = re.compile(rf"/?({'|'.join(FUTURES_ROOTS)})(?:[FGHJKMNQUVXZ]\d{{1,2}}|=F)?")
 
 
 def default_kind(symbol: str) -> InstrumentKind:
     """What a symbol is taken for until an `instrument` event describes it."""
-    return "index" if symbol in INDICES else "etf" if symbol in FOLLOWS else "stock"
+    if symbol in INDICES:
+        return "index"
+    return "etf" if symbol in FOLLOWS or symbol in LEVERAGED_FUNDS else "stock"
 
 
 def index_of_future(symbol: str) -> str | None:

@@ -1,6 +1,6 @@
 """What every kind of product has to say about itself. The defaults are those of a cash asset."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple, Protocol
@@ -11,9 +11,9 @@ from ...schemas.prices import Settlement
 from ...schemas.reference import Instrument, Split
 from ..pricing.curve import Curve
 from ..scenarios.scenario_set import ScenarioSet
-from .known_symbols import FOLLOWS
+from .known_symbols import FOLLOWS, LEVERAGED_FUNDS
 from .line import Line, Outright
-from .risk_factor import NamedFactor, RiskFactor
+from .risk_factor import NamedFactor, RiskFactor, TrackingFactor
 
 Settlements = Mapping[tuple[str, date, Session], Settlement]
 
@@ -39,9 +39,27 @@ class Valuation:
     price: float
     live: bool = True  # false once it has expired or matured, when its price cannot move
     mark: float | None = None  # where a future's variation starts
+    expires: float | None = None  # when its price will be fixed, in seconds since the epoch
     accrued: float = 0.0  # interest that a buyer pays on top of the price
     duration: float = 0.0  # in years
     cash_flows: tuple[tuple[float, float], ...] = ()  # a bond's: years to each, and its value
+
+
+class Followed(NamedTuple):
+    """What an instrument follows."""
+
+    instrument: Instrument
+    factor: RiskFactor
+    is_single_name: bool
+
+
+class FactorQuery(NamedTuple):
+    """What a product may choose its risk factor by."""
+
+    scenarios: ScenarioSet
+    today: date
+    followed: Followed | None
+    valuation: Valuation | None  # None where the instrument is not held, but only followed
 
 
 class Worth(NamedTuple):
@@ -63,6 +81,7 @@ class Product:
     is_marked_daily = False  # each close pays its gain or loss in cash
     is_funded = True  # holding it costs interest, so its forward grows with the rate
     is_valued_off_the_curve = False
+    has_tracking_error = False  # against what it follows
     can_be_lent = False
     is_simulated_as_collateral = False  # otherwise it takes a haircut
     liquidity_class: str | None = None
@@ -77,7 +96,13 @@ class Product:
 
     def follows(self, instrument: Instrument) -> str | None:
         """As listed, or else as its symbol tells: SPY follows SPX."""
-        return instrument.underlying or FOLLOWS.get(instrument.symbol)
+        known = LEVERAGED_FUNDS.get(instrument.symbol)
+        return instrument.underlying or (known[0] if known else FOLLOWS.get(instrument.symbol))
+
+    def leverage(self, instrument: Instrument) -> float:
+        """How many times it moves with what it follows: as listed, or else as known."""
+        known = LEVERAGED_FUNDS.get(instrument.symbol)
+        return instrument.leverage or (known[1] if known else 1.0)
 
     # How it is valued
 
@@ -102,12 +127,24 @@ class Product:
 
     # How it moves
 
-    def risk_factor(
-        self, lineage: Sequence[Instrument], valuation: Valuation, scenarios: ScenarioSet
+    def risk_factor(self, instrument: Instrument, query: FactorQuery) -> RiskFactor:
+        """Its own moves if the set has them, or else those of what it follows."""
+        if query.followed is None or query.scenarios.has_own_moves(instrument.symbol):
+            return NamedFactor(instrument.symbol)
+        leverage = self.leverage(instrument)
+        if leverage == 1 and not self.has_tracking_error:
+            return query.followed.factor
+        return TrackingFactor(instrument.symbol, query.followed.factor, leverage)
+
+    def forward_factor(
+        self, instrument: Instrument, own: RiskFactor, expiry: date, query: FactorQuery
     ) -> RiskFactor:
-        """`lineage` is the instrument, then what it follows, and so on."""
-        names = [instrument.symbol for instrument in lineage]
-        return NamedFactor(next((name for name in names if name in scenarios), names[-1]))
+        """What moves its options of one expiry. It is asked only if `has_own_forwards`."""
+        return own
+
+    def has_own_forwards(self, instrument: Instrument) -> bool:
+        """True if it cannot be held, so that no cost of carry ties its forwards to its spot."""
+        return False
 
     def volatility_moves(self, instrument: Instrument) -> bool:
         """False where the filings exclude its options from moves in implied volatility."""

@@ -1,17 +1,17 @@
 """A Treasury bill, note or bond. Its quantity is face value, and its price is the clean price."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from ...schemas.config import Config
 from ...schemas.config.margin import MarginSettings
 from ...schemas.reference import Instrument
 from ..calendar import new_york_date
 from ..pricing.treasury import cash_flows
 from ..scenarios.scenario_set import ScenarioSet
-from .product import Prices, Product, Valuation
-from .risk_factor import FactorColumns, NamedFactor, RiskFactor
+from .product import FactorQuery, Prices, Product, Valuation
+from .risk_factor import FactorColumns, Family, NamedFactor, RiskFactor, padded
 
 
 @dataclass(frozen=True)
@@ -20,8 +20,8 @@ class BondFactor(RiskFactor):
 
     cash_flows: tuple[tuple[float, float], ...]
 
-    def columns(self, scenarios: ScenarioSet, settings: MarginSettings) -> FactorColumns:
-        years, values = np.array(self.cash_flows).T
+    def columns(self, scenarios: ScenarioSet, config: Config) -> FactorColumns:
+        (years, values), settings = np.array(self.cash_flows).T, config.margin
         changes, warning, pivots = scenarios.yield_changes(years), None, None
         if changes is None:
             shape = scenarios.default_moves("TREASURY")[0]
@@ -32,7 +32,13 @@ class BondFactor(RiskFactor):
         if settings.move_excluded_volatilities:
             pivots = scenarios.default_moves("TREASURY")[1]
         returns = np.log((values / values.sum()) @ np.exp(-years[:, None] * changes))
-        return FactorColumns(returns, pivots, warning=warning)
+        returns = padded(returns, scenarios)
+        return FactorColumns(
+            returns,
+            Family(self.name, returns),
+            None if pivots is None else padded(pivots, scenarios),
+            warnings=(warning,) if warning else (),
+        )
 
 
 class Treasury(Product):
@@ -67,13 +73,10 @@ class Treasury(Product):
             cash_flows=tuple(zip(flows.years.tolist(), values.tolist(), strict=True)),
         )
 
-    def risk_factor(
-        self, lineage: Sequence[Instrument], valuation: Valuation, scenarios: ScenarioSet
-    ) -> RiskFactor:
-        symbol = lineage[0].symbol
-        if symbol in scenarios:
-            return NamedFactor(symbol)
-        return BondFactor(symbol, valuation.cash_flows)
+    def risk_factor(self, instrument: Instrument, query: FactorQuery) -> RiskFactor:
+        if query.valuation is None or instrument.symbol in query.scenarios:
+            return NamedFactor(instrument.symbol)
+        return BondFactor(instrument.symbol, query.valuation.cash_flows)
 
     def volatility_moves(self, instrument: Instrument) -> bool:
         return False

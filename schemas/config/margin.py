@@ -2,9 +2,64 @@
 
 from typing import Annotated
 
-from msgspec import Meta
+from msgspec import Meta, field
 
 from .section import Section
+
+
+class StandInSettings(Section, frozen=True, kw_only=True):
+    """How a price or a volatility moves when the scenario set has no history for it. A noise is
+    given as a fraction of the standard deviation of the moves that it is added to."""
+
+    tracking_error: Annotated[
+        float,
+        Meta(ge=0, le=1, description="The noise between an ETF and the index that it follows."),
+    ] = 0.03
+    carry_noise: Annotated[
+        float,
+        Meta(
+            ge=0,
+            le=1,
+            description="The noise between an index or a stock and its future, for each year that "
+            "the future has left.",
+        ),
+    ] = 0.1
+    month_noise: Annotated[
+        float,
+        Meta(
+            ge=0,
+            le=1,
+            description="The noise between a commodity's or the VIX's futures. Two months whose "
+            "days left, plus 30, differ by a factor of e have about this much between them.",
+        ),
+    ] = 0.3
+    month_decay: Annotated[
+        float,
+        Meta(
+            ge=0,
+            le=2,
+            description="A commodity future with d days left, beyond 30, moves by the nearest "
+            "month's move times (1 + (d − 30) / 180) to the minus this power.",
+        ),
+    ] = 0.35
+    vix_decay: Annotated[
+        float,
+        Meta(
+            ge=0,
+            le=2,
+            description="A VIX future with d days left moves by the VIX's move times "
+            "(1 + d / 20) to the minus this power.",
+        ),
+    ] = 0.6
+    nine_day_multiple: Annotated[
+        float,
+        Meta(
+            ge=1,
+            le=3,
+            description="In a set with no nine-day pivots, they move this many times as much as "
+            "the one-month pivots.",
+        ),
+    ] = 1.57
 
 
 class MarginSettings(Section, frozen=True, kw_only=True):
@@ -65,10 +120,27 @@ class MarginSettings(Section, frozen=True, kw_only=True):
             "options, and options on energy futures and on Treasuries."
         ),
     ] = False
+    night_share: Annotated[
+        float,
+        Meta(
+            gt=0,
+            lt=1,
+            description="The share of a day's variance that falls between the close and the next "
+            "open. It sets how far a price has moved when a series expires within the horizon.",
+        ),
+    ] = 0.3
+    nearest_pivot: Annotated[
+        bool,
+        Meta(
+            description="Give each series only its nearest pivot and its own liquidation bucket, "
+            "as the filings read literally, instead of a blend of those around it. The next two "
+            "settings apply only then."
+        ),
+    ] = False
     pivot_tenor_days: Annotated[
         tuple[float, float, float, float, float],
         Meta(
-            description="An option's volatility moves with one pivot, chosen by its expiry and "
+            description="With `nearest_pivot`, an option takes one pivot, by its expiry and "
             "its delta. These are the days to expiry from which it takes the 3-month, 1-year, "
             "3-year, 5-year and 10-year pivots. Before the first, it takes the 1-month pivot."
         ),
@@ -149,6 +221,7 @@ class MarginSettings(Section, frozen=True, kw_only=True):
             "core, up to 8.",
         ),
     ] = 0
+    stand_ins: StandInSettings = field(default_factory=StandInSettings)
 
     def __post_init__(self) -> None:
         for name in ("pivot_tenor_days", "pivot_deltas"):
@@ -175,3 +248,27 @@ class DrawSettings(Section, frozen=True, kw_only=True):
             "exactly its requirement. Otherwise it is taken to hold nothing."
         ),
     ] = False
+    single_stocks: Annotated[
+        int,
+        Meta(
+            ge=0,
+            le=100,
+            description="Each group meets a squeeze and a collapse in this many of its largest "
+            "single stocks, one at a time. A scenario set of your own gets none.",
+        ),
+    ] = 3
+    single_stock_deviations: Annotated[
+        float,
+        Meta(
+            gt=0,
+            le=100,
+            description="The size of that squeeze or collapse, in standard deviations of the "
+            "stock's simulated two-day log return.",
+        ),
+    ] = 15.0
+    single_stock_largest_multiple: Annotated[
+        float,
+        Meta(
+            gt=1, le=100, description="Neither multiplies or divides the price by more than this."
+        ),
+    ] = 5.0

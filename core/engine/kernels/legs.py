@@ -10,11 +10,15 @@ from ...pricing.formulas import BACHELIER, BINARY, BLACK, normal_cdf
 from ...pricing.lattice import escrow
 from ...pricing.options import LOWEST_SPOT, greeks
 from ...pricing.terms import EXERCISE_THRESHOLD, Records
+from .pivots import MOST_PIVOTS, NINE_DAY_ROWS, blend_pivots, use_nearest_pivot, use_one_pivot
 
 # How a leg reaches the scenarios.
 UNPRICED, LINEAR, ON_LADDER, DIRECT = 0, 1, 2, 4
 
 UNFIXED = math.inf  # for a fixing: past its expiry, but still at the mercy of the price
+
+# An option's rho is split between the yields at these tenors, in years.
+RATE_TENORS = np.array([0.0, 0.25, 0.5, 1.0, 2.0, 3.0, 5.0, 10.0])
 
 LEG = np.dtype(
     [
@@ -31,8 +35,12 @@ LEG = np.dtype(
         ("escrow", "f8"),  # those after it, valued there
         ("days", "f8"),  # to expiry
         ("call_delta", "f8"),  # N(d₁) at its strike, for a put too
+        ("weights", "f8", (MOST_PIVOTS,)),  # the share of its quantity that each pivot moves
+        ("pivots", "i1", (MOST_PIVOTS,)),
+        ("pivot_count", "i4"),
         ("route", "i4"),
-        ("pivot", "i4"),
+        ("own_moves", "i4"),  # its row in `ExpiryMoves`, or -1
+        ("by_term_rule", "?"),  # it needs nine-day pivots, and the set has none
         ("borrowed", "?"),  # its volatility is its neighbours'
     ],
     align=True,
@@ -46,33 +54,26 @@ CONTEXT = np.dtype(
         ("normal_point", "f8"),  # a Bachelier volatility's worth of one lognormal unit
         ("pivot_tenors", "f8", (5,)),
         ("pivot_deltas", "f8", (4,)),
-        ("pivot_count", "i4"),
+        ("pivot_count", "i8"),
         ("moves_vanillas", "?"),
         ("moves_binaries", "?"),
+        ("nearest_pivot", "?"),
+        ("short_pivots_assumed", "?"),
     ],
     align=True,
 )
 
 
 @kernel
-def edges_passed(value: float, edges: Floats) -> int:
-    passed = 0
-    for edge in edges:
-        passed += value >= edge
-    return passed
-
-
-@kernel
-def _pivot(context: Records, model: int, days: float, call_delta: float) -> int:
-    """The nearest pivot's row: nine short ones by tenor and delta, then fifteen long ones."""
+def _choose_pivots(leg: Records, context: Records, model: int) -> None:
     moves = context.moves_binaries if model == BINARY else context.moves_vanillas
     if not moves or context.pivot_count == 0:
-        return context.pivot_count
-    tenor = edges_passed(days, context.pivot_tenors)
-    delta = edges_passed(call_delta, context.pivot_deltas)
-    if tenor >= 3 and context.pivot_count > 9:
-        return 9 + 5 * (tenor - 3) + delta
-    return 3 * min(tenor, 2) + min(max(delta - 1, 0), 2)
+        use_one_pivot(leg, context.pivot_count)  # the row after the last has no move
+    elif context.nearest_pivot:
+        use_nearest_pivot(leg, context)
+    else:
+        blend_pivots(leg, context)
+        leg.by_term_rule = context.short_pivots_assumed and leg.pivots[0] < NINE_DAY_ROWS
 
 
 @kernel
@@ -126,6 +127,7 @@ def price_legs(
     all_series: Records,
     terms: Records,
     fixings: Floats,
+    own_moves: Indices,
     contexts: Records,
     narrowest: Floats,
     tables: Floats,
@@ -143,6 +145,7 @@ def price_legs(
             terms[1, series.expiry],
             terms[2, series.expiry],
         )
+        leg.own_moves = own_moves[series.expiry]
         if now.years <= 0:
             leg.borrowed = False
             if fixings[series.expiry] == UNFIXED:
@@ -150,7 +153,8 @@ def price_legs(
                 leg.level = leg.slope = 0.0
                 _look_ahead(leg, series, now, later, context, dividends)
                 leg.delta = series.units * leg.slope * spot / context.swing
-                leg.route, leg.pivot = DIRECT, context.pivot_count
+                leg.route = DIRECT
+                use_one_pivot(leg, context.pivot_count)
             elif not math.isnan(fixings[series.expiry]):
                 _settle(leg, series, context, float(fixings[series.expiry]))
             continue
@@ -171,6 +175,14 @@ def price_legs(
         _look_ahead(leg, series, now, later, context, dividends)
 
         leg.days, leg.call_delta = now.years * 365, _call_delta(series, now, spot, dividends)
-        leg.pivot = _pivot(context, series.model, leg.days + 1e-9, leg.call_delta)
-        smooth = series.volatility * math.sqrt(later.years) >= narrowest[leg.pivot]
-        leg.route = ON_LADDER if smooth and series.model == BLACK else DIRECT
+        if later.years == 0:
+            leg.route = DIRECT
+            use_one_pivot(leg, context.pivot_count)
+            if leg.own_moves >= 0:  # parity holds at one price, and this leg may meet two
+                leg.side, leg.level, leg.slope = series.sign, 0.0, 0.0
+            continue
+        _choose_pivots(leg, context, series.model)
+        smooth = series.model == BLACK and leg.own_moves < 0
+        for pivot in leg.pivots[: leg.pivot_count]:
+            smooth &= series.volatility * math.sqrt(later.years) >= narrowest[pivot]
+        leg.route = ON_LADDER if smooth else DIRECT

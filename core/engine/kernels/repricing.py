@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arrays import Floats, Indices, Singles
 from ...compiled import kernel, vector_kernel
-from ...pricing.formulas import BACHELIER, BINARY, cubic_weights
+from ...pricing.formulas import BACHELIER, BINARY, BLACK, cubic_weights
 from ...pricing.lattice import premium_at, solve_lattice
 from ...pricing.options import GREEK_LATTICES, LOWEST_SPOT, SHIFTED_SPREAD
 from ...pricing.terms import Records
@@ -19,6 +19,7 @@ f32 = np.float32
 
 _NO_SPREAD = 1e-12  # for a binary that expires by the horizon: its formula becomes a step
 _LATTICE_STEP = 0.25  # in log volatility
+_EXERCISE_DOUBT = 0.1  # in deviations of the price at the expiry
 
 
 @kernel
@@ -31,7 +32,7 @@ def _rebase(moved: Singles, change: Singles, offset: float, slope: float) -> Non
 
 def lattice_count(ranges: Floats) -> int:
     """How many a series needs, for its Greeks and for volatility moves within these ranges."""
-    return GREEK_LATTICES + math.ceil((ranges[:, 1] - ranges[:, 0]).max() / _LATTICE_STEP) + 4
+    return GREEK_LATTICES + math.ceil(np.ptp(ranges) / _LATTICE_STEP) + 4
 
 
 @vector_kernel
@@ -44,11 +45,14 @@ def _add_dividend_exercise(
     log_change: Singles,
     volatility_move: Singles,
     move_range: Floats,
+    first: int,
     dividends: Floats,
     lattices: Floats,
 ) -> None:
-    """Lattices at a few volatilities, and a cubic between them."""
-    first = math.floor(move_range[0] / _LATTICE_STEP) - 1
+    """Lattices at a few volatilities, and a cubic between them.
+
+    Lattice k is at a move of (`first` + k) steps, so a series' pivots share their lattices.
+    """
     lowest, highest = move_range[1], move_range[0]
     for node in range(len(values)):
         lowest, highest = min(lowest, volatility_move[node]), max(highest, volatility_move[node])
@@ -84,11 +88,38 @@ def _add(total: Floats, weight: float, values: Singles) -> None:
 
 
 @vector_kernel
+def _add_line(total: Floats, slope: float, change: Singles) -> None:
+    for node in range(len(change)):
+        total[node] += slope * change[node]
+
+
+@vector_kernel
 def _add_intrinsic(
     total: Floats, weight: float, gain: float, slope: float, change: Singles
 ) -> None:
     for node in range(len(change)):
         total[node] += weight * max(gain + slope * change[node], 0.0)
+
+
+@vector_kernel
+def _add_delivery(
+    total: Floats,
+    weight: float,
+    gain: float,
+    slope: float,
+    at_expiry: Singles,
+    doubt: float,
+    at_horizon: Singles,
+) -> None:
+    """A series that is in the money at its expiry becomes the underlying, which runs on.
+
+    Within `doubt` of the strike only a part is exercised, as holders' own instructions have it.
+    Without that, a scenario would jump by the whole later move as a tick took it past the strike.
+    """
+    steepness = 0.5 / max(doubt, 1e-9)
+    for node in range(len(total)):
+        exercised = min(max(0.5 + steepness * (gain + slope * at_expiry[node]), 0.0), 1.0)
+        total[node] += weight * exercised * (gain + slope * at_horizon[node])
 
 
 @kernel
@@ -103,27 +134,43 @@ def reprice(
     spot: float,
     swing: float,
     spots: Singles,
+    own_spots: Singles,
+    own_deviations: Floats,
+    final_change: Singles,
     volatilities: Singles,
     ranges: Floats,
     tables: Floats,
     dividends: Floats,
     lattices: Floats,
 ) -> None:
-    """Adds the legs on `routes` to their pivot's row of `totals`, or to its only row."""
+    """Adds the legs on `routes` to their pivots' rows of `totals`, or to its only row.
+
+    `own_spots` and `own_deviations` are those of `ExpiryMoves`, and `final_change` is that of
+    `Priced`. They are by scenario, so a leg that needs them is never routed to the ladder.
+    """
     work = np.empty((5, spots.shape[1]), f32)
     values, moved, scratch = work[0], work[1:3], work[3:5]
-    rebased = (0.0, 0.0)  # what `moved` holds; the series of one expiry share it
+    rebased = (0.0, 0.0, -1)  # what `moved` holds; the series of one expiry share it
+    first_lattice = math.floor(ranges[:, 0].min() / _LATTICE_STEP) - 1
     for index in range(len(rows)):
         leg, series = legs[rows[index]], all_series[rows[index]]
         if not leg.route & routes or quantities[index] == 0:
             continue
         terms, weight = all_terms[series.expiry], quantities[index] * series.units
-        total = totals[leg.pivot if len(totals) > 1 else 0]
+        own = np.int64(leg.own_moves)
+        nodes = spots if own < 0 else own_spots[own]
+        change = nodes[0]
         if terms.years == 0 and series.model != BINARY:
             gain = leg.side * ((spot - leg.paid) * terms.basis - series.strike)
-            _add_intrinsic(total, weight, gain, leg.side * swing * terms.basis, spots[0])
+            slope = leg.side * swing * terms.basis
+            if series.physical and own >= 0:
+                doubt = _EXERCISE_DOUBT * own_deviations[own] * abs(slope)
+                _add_delivery(totals[0], weight, gain, slope, change, doubt, final_change)
+            else:
+                _add_intrinsic(totals[0], weight, gain, slope, change)
             continue
-        move, factor = volatilities[leg.pivot, 0], volatilities[leg.pivot, 1]
+        if own >= 0:  # the straight part too, which the totals leave out for such a leg
+            _add_line(totals[0], weight * leg.slope, change)
         spread = series.volatility * math.sqrt(terms.years) if terms.years else _NO_SPREAD
         table = terms.tables[int(series.sign > 0)]
         base, strike, exercise_spread = spot, series.strike, spread
@@ -132,38 +179,41 @@ def reprice(
             strike, exercise_spread = series.strike + shift, SHIFTED_SPREAD
             base = max(spot + shift, strike * LOWEST_SPOT)
 
-        nodes = spots
-        rebase = (-(leg.paid + leg.escrow) / base, swing / base)
-        if rebase != (0.0, 1.0) and (series.model != BACHELIER or table >= 0):
+        rebase = (-(leg.paid + leg.escrow) / base, swing / base, own)
+        if rebase[:2] != (0.0, 1.0) and (series.model != BACHELIER or table >= 0):
             if rebase != rebased:
-                _rebase(moved, spots[0], rebase[0], rebase[1])
+                _rebase(moved, change, rebase[0], rebase[1])
                 rebased = rebase
             nodes = moved
 
         # Values are in units of `scale`, so that none of the loops has to multiply by it.
-        scale = math.exp(-terms.rate * terms.years)
+        scale = math.exp(-terms.rate * terms.years) * (strike if series.model == BLACK else 1.0)
         moneyness = base * terms.basis * math.exp(terms.carry * terms.years) / strike
-        if series.model == BACHELIER:
-            gain = leg.side * (spot - series.strike)
-            bachelier(values, gain, leg.side * swing, spread, spots[0], factor)
-        elif series.model == BINARY:
-            binary(values, series.sign, moneyness, spread, nodes[1], factor)
-        else:
-            scale *= strike
-            black(values, leg.side, moneyness, spread, nodes[0], nodes[1], factor)
-
-        if terms.american and (table >= 0 or leg.escrow > 0):
-            if leg.escrow > 0:
-                _add_dividend_exercise(
-                    values, series, terms, math.log(base / strike), 1 / scale, nodes[1], move,
-                    ranges[leg.pivot], dividends, lattices[rows[index], GREEK_LATTICES:],
-                )  # fmt: skip
+        for part in range(leg.pivot_count):
+            pivot = leg.pivots[part]
+            move, factor = volatilities[pivot, 0], volatilities[pivot, 1]
+            if series.model == BACHELIER:
+                gain = leg.side * (spot - series.strike)
+                bachelier(values, gain, leg.side * swing, spread, change, factor)
+            elif series.model == BINARY:
+                binary(values, series.sign, moneyness, spread, nodes[1], factor)
             else:
-                add_early_exercise(
-                    values, scratch, series.sign, base / strike, terms.rate * terms.years,
-                    (terms.rate - terms.carry) * terms.years, exercise_spread, strike / scale,
-                    tables[table], nodes[0], nodes[1], move, factor, ranges[leg.pivot],
-                )  # fmt: skip
-            at_once = series.sign * (spot - leg.paid - series.strike) - leg.level
-            _floor(values, at_once / scale, (series.sign * swing - leg.slope) / scale, spots[0])
-        _add(total, weight * scale, values)
+                black(values, leg.side, moneyness, spread, nodes[0], nodes[1], factor)
+
+            if terms.american and (table >= 0 or leg.escrow > 0):
+                if leg.escrow > 0:
+                    _add_dividend_exercise(
+                        values, series, terms, math.log(base / strike), 1 / scale, nodes[1], move,
+                        ranges[pivot], first_lattice, dividends,
+                        lattices[rows[index], GREEK_LATTICES:],
+                    )  # fmt: skip
+                else:
+                    add_early_exercise(
+                        values, scratch, series.sign, base / strike, terms.rate * terms.years,
+                        (terms.rate - terms.carry) * terms.years, exercise_spread, strike / scale,
+                        tables[table], nodes[0], nodes[1], move, factor, ranges[pivot],
+                    )  # fmt: skip
+                at_once = series.sign * (spot - leg.paid - series.strike) - leg.level
+                _floor(values, at_once / scale, (series.sign * swing - leg.slope) / scale, change)
+            total = totals[pivot if len(totals) > 1 else 0]
+            _add(total, weight * leg.weights[part] * scale, values)

@@ -5,7 +5,8 @@ import numpy as np
 from ...arrays import Floats, Indices
 from ...compiled import kernel
 from ...pricing.terms import Records
-from .legs import LINEAR, ON_LADDER, UNPRICED
+from .legs import LINEAR, ON_LADDER, RATE_TENORS, UNPRICED
+from .pivots import between
 
 (
     VALUE,  # positions at market
@@ -23,8 +24,10 @@ from .legs import LINEAR, ON_LADDER, UNPRICED
     UNPRICED_COUNT,
     CURVED_COUNT,  # series with a curved part
     LADDER_COUNT,  # those of them that the ladder can take
-    WIDTH,  # an observer's own totals follow from here
-) = range(16)
+    TERM_RULE_COUNT,  # those of them that the term rule moves, for want of nine-day pivots
+    FIRST_RATE,  # from here, what the options gain for a unit rise in each of RATE_TENORS' yields
+) = range(17)
+WIDTH = FIRST_RATE + len(RATE_TENORS)  # an observer's own totals follow from here
 
 # Columns of the sizes of positions.
 LONG, SHORT, COST, HELD = range(4)  # longs that count; shorts; unsettled dollars paid; 1 if open
@@ -52,14 +55,19 @@ def sum_options(
         totals[VALUE] += quantity * leg.value
         totals[DELTA] += quantity * leg.delta
         totals[LEVEL] += units * leg.level - quantity * leg.value
-        totals[SLOPE] += units * leg.slope
+        if leg.own_moves < 0:
+            totals[SLOPE] += units * leg.slope
         if leg.route == LINEAR:
             continue
         totals[GAMMA] += quantity * leg.gamma
         totals[VEGA] += quantity * leg.vega
         totals[THETA] += quantity * leg.theta
         totals[RHO] += quantity * leg.rho
+        shorter, later = between(leg.days / 365, RATE_TENORS, len(RATE_TENORS))
+        totals[FIRST_RATE + shorter] += 100 * quantity * leg.rho * (1 - later)
+        totals[FIRST_RATE + shorter + 1] += 100 * quantity * leg.rho * later
         if quantity != 0:
+            totals[TERM_RULE_COUNT] += leg.by_term_rule
             totals[BORROWED_COUNT] += leg.borrowed
             totals[CURVED_COUNT] += 1
             totals[LADDER_COUNT] += leg.route == ON_LADDER

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from ...arrays import Floats, Singles
 from ...compiled import kernel, vector_kernel
-from .totals import LEVEL, SLOPE
+from .totals import FIRST_RATE, LEVEL, SLOPE
 
 
 @kernel
@@ -17,6 +17,16 @@ def finish(pnl: Singles, curved: Floats, level: float, slope: float, change: Flo
         pnl[scenario] = dollars
         sane += abs(dollars) < 1e25
     return sane == len(pnl)
+
+
+@vector_kernel
+def add_rate_pnl(pnl: Floats, totals: Floats, yields: Singles) -> None:
+    """Each tenor's rho times the change in its yield."""
+    for tenor in range(len(yields)):
+        rho, changes = totals[FIRST_RATE + tenor], yields[tenor]
+        if rho != 0:
+            for scenario in range(len(pnl)):
+                pnl[scenario] += rho * changes[scenario]
 
 
 @vector_kernel

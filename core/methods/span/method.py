@@ -11,7 +11,9 @@ from ...engine.expiries import NOW
 from ...engine.kernels import totals as t
 from ...engine.portfolio import Portfolio
 from ...engine.pricer import UnderlyingPricer
-from ..method import Charge, MarginMethod, Simulated
+from ...engine.tails import Simulated
+from ...products.risk_factor import LEAST_REMAINDER
+from ..method import Charge, MarginMethod
 from .kernels import EXTRA_TOTALS, SCENARIOS, SHORT_OPTIONS, sum_risk_array
 
 _PRICE_MOVES = np.repeat([0, 1 / 3, -1 / 3, 2 / 3, -2 / 3, 1, -1], 2)
@@ -39,7 +41,9 @@ class Span(MarginMethod):
     def charge(self, portfolio: Portfolio[MarginMethod], simulated: Simulated) -> Charge:
         months: dict[str, list[Floats]] = defaultdict(list)
         for exposure in portfolio.exposures.values():
-            months[exposure.underlying.fundamental].append(exposure.totals)
+            totals = exposure.totals.copy()
+            totals[t.DELTA] *= exposure.underlying.leverage
+            months[exposure.underlying.fundamental].append(totals)
         parts = _parts(months, self.config.span)
         span = parts | {"simulated_shortfall": simulated.expected_shortfall}
         return Charge(parts["total"], span=span)
@@ -53,7 +57,10 @@ class Span(MarginMethod):
         size = priced.normal_point if can_be_negative else abs(priced.spot)
         scan = max(commodity.price_scan * size, commodity.price_scan_points)
         ranges = np.append(_PRICE_MOVES, [settings.extreme_move, -settings.extreme_move])
-        return scan * ranges, commodity.volatility_scan * _VOLATILITY_MOVES
+        moves, leverage = scan * ranges, pricer.underlying.leverage
+        if leverage != 1:
+            moves = np.maximum(leverage * moves, (LEAST_REMAINDER - 1) * size)
+        return moves, commodity.volatility_scan * _VOLATILITY_MOVES
 
 
 def _commodity(name: str, settings: SpanSettings) -> Commodity:

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 from ....schemas.config.margin import MarginSettings
 from ...arrays import Floats
-from ...engine.tails import expected_shortfall, tail_size
-from ..method import Simulated
+from ...engine.tails import Simulated, expected_shortfall, tail_size
 
 
 def dependence_addon(

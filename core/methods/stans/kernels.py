@@ -1,11 +1,15 @@
 """The liquidation cost's compiled loops."""
 
 import math
+from functools import lru_cache
 
-from ....schemas.config.liquidation import BUCKETS
+import numpy as np
+
+from ....schemas.config.liquidation import BUCKETS, LiquidationSettings
 from ...arrays import Floats, Indices
 from ...compiled import kernel
-from ...engine.kernels.legs import LINEAR, UNPRICED, edges_passed
+from ...engine.kernels.legs import LINEAR, UNPRICED
+from ...engine.kernels.pivots import between, edges_passed, smoothly_between
 from ...engine.kernels.totals import LONG, SHORT
 from ...pricing.terms import Records
 
@@ -14,18 +18,45 @@ MINIMUM_COST = BUCKETS * BUCKETS
 EXTRA_TOTALS = MINIMUM_COST + 1
 
 
+def bucket_knots(settings: LiquidationSettings, *, nearest: bool) -> Floats:
+    """A row for tenors and one for deltas: the buckets' edges if `nearest`, or else their centres.
+
+    A tenor's centre is a logarithm. The first and last buckets are taken to span a factor of four.
+    """
+    return _knots(settings.tenor_edges, settings.delta_edges, nearest)
+
+
+@lru_cache(maxsize=16)
+def _knots(tenors: tuple[float, ...], deltas: tuple[float, ...], nearest: bool) -> Floats:
+    if nearest:
+        return np.array([tenors, deltas], dtype=np.float64)
+    logs = np.log(np.maximum([tenors[0] / 4, *tenors, tenors[-1] * 4], 1e-9))
+    edges = np.array([logs, [0, *deltas, 1]])
+    return (edges[:, :-1] + edges[:, 1:]) / 2 + 1e-12 * np.arange(BUCKETS)  # no two may be equal
+
+
 @kernel
 def sum_vega_buckets(
-    extra: Floats, rows: Indices, sizes: Floats, legs: Records, edges: Floats, minimum: float
+    extra: Floats, rows: Indices, sizes: Floats, legs: Records, knots: Floats, minimum: float
 ) -> None:
-    """`edges` has a row for tenors and one for deltas."""
-    tenors, deltas = edges[0], edges[1]
+    """A series' vega is split between the four buckets around it, unless `knots` are edges."""
+    tenors, deltas = knots[0], knots[1]
     for index in range(len(rows)):
         leg, long, short = legs[rows[index]], sizes[index, LONG], sizes[index, SHORT]
-        if leg.route != UNPRICED and leg.route != LINEAR:
-            bucket = BUCKETS * edges_passed(leg.days, tenors) + edges_passed(leg.call_delta, deltas)
-            extra[bucket] += (long - short) * leg.vega
-            extra[MINIMUM_COST] += short * minimum + long * min(minimum, leg.value)
+        if leg.route == UNPRICED or leg.route == LINEAR:
+            continue
+        extra[MINIMUM_COST] += short * minimum + long * min(minimum, leg.value)
+        vega = (long - short) * leg.vega
+        if len(tenors) < BUCKETS:
+            extra[
+                BUCKETS * edges_passed(leg.days, tenors) + edges_passed(leg.call_delta, deltas)
+            ] += vega
+        elif vega != 0:
+            shorter, later = between(math.log(leg.days), tenors, BUCKETS)
+            lower, higher = smoothly_between(leg.call_delta, deltas, BUCKETS)
+            for tenor, by_tenor in ((shorter, 1 - later), (shorter + 1, later)):
+                extra[BUCKETS * tenor + lower] += vega * by_tenor * (1 - higher)
+                extra[BUCKETS * tenor + lower + 1] += vega * by_tenor * higher
 
 
 @kernel

@@ -37,9 +37,13 @@ def sub_portfolio_costs(exposures: Mapping[str, Exposure], settings: Liquidation
     vega *= _concentration(gross / liquidity.vega_notional, settings)
     if underlying.product.is_valued_off_the_curve:
         return Costs(vega, _treasury_cost(exposures.values(), settings))
-    delta = abs(float(totals[t.DELTA] + totals[t.PLEDGED_DELTA]))  # step 4
+    delta = abs(sum(_delta(one) * one.underlying.leverage for one in exposures.values()))  # step 4
     factor = _concentration(delta / liquidity.delta_notional, settings)
     return Costs(vega, delta * liquidity.delta_spread * factor)
+
+
+def _delta(exposure: Exposure) -> float:
+    return float(exposure.totals[t.DELTA] + exposure.totals[t.PLEDGED_DELTA])
 
 
 def _treasury_cost(exposures: Iterable[Exposure], settings: LiquidationSettings) -> float:
@@ -49,9 +53,8 @@ def _treasury_cost(exposures: Iterable[Exposure], settings: LiquidationSettings)
         if priced := exposure.pricer.priced:
             today = new_york_date(exposure.pricer.as_of)
             years = ((exposure.underlying.instrument.maturity or today) - today).days / 365
-            delta = float(exposure.totals[t.DELTA] + exposure.totals[t.PLEDGED_DELTA])
             bucket = bisect_right(settings.treasury_edges, years)
-            dv01s[bucket] += delta * priced.valuation.duration / 10_000
+            dv01s[bucket] += _delta(exposure) * priced.valuation.duration / 10_000
     return sum(
         abs(dv01) * spread for dv01, spread in zip(dv01s, settings.treasury_spreads, strict=True)
     )

@@ -1,5 +1,6 @@
 """Which sub-portfolio and liquidity class an underlying belongs to, and that class's grids."""
 
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -18,6 +19,7 @@ from ...engine.underlying import Underlying
 from ...products.registry import product_of
 
 TREASURIES = "TREASURIES"
+_STOCK_CLASSES = ("high_liquidity", "medium_liquidity", "low_liquidity")
 
 
 class Liquidity(NamedTuple):
@@ -59,7 +61,7 @@ def liquidity_of(underlying: Underlying, settings: LiquidationSettings) -> Liqui
 
 
 def _look_up(underlying: Underlying, settings: LiquidationSettings) -> Liquidity:
-    """Step 6: the class is the configured one, else the listed one, else that of its kind."""
+    """Step 6: the configured class, else the listed one, else that of its kind or its volume."""
     name, listed = sub_portfolio(underlying), underlying.lineage[::-1]
     classes, configured = DEFAULT_CLASSES | settings.classes, settings.symbols.get(name)
     candidates = (
@@ -68,6 +70,7 @@ def _look_up(underlying: Underlying, settings: LiquidationSettings) -> Liquidity
         DEFAULT_SYMBOLS.get(name),
         product_of(listed[0]).liquidity_class,
         "energy" if underlying.instrument.energy else None,
+        _class_by_volume(underlying, classes),
     )
     liquidity = classes[next((one for one in candidates if one in classes), settings.default_class)]
     stated = (settings.vega_notionals.get(name), *(one.vega_notional for one in listed))
@@ -80,6 +83,15 @@ def _look_up(underlying: Underlying, settings: LiquidationSettings) -> Liquidity
         delta_spread=liquidity.delta_spread,
         delta_notional=liquidity.delta_notional,
     )
+
+
+def _class_by_volume(underlying: Underlying, classes: Mapping[str, LiquidityClass]) -> str | None:
+    """A stock is in the most liquid class whose daily dollars it trades."""
+    volume = underlying.dollar_volume
+    if volume is None or not underlying.is_single_name:
+        return None
+    *liquid, least = _STOCK_CLASSES
+    return next((name for name in liquid if volume >= classes[name].delta_notional), least)
 
 
 @lru_cache(maxsize=64)

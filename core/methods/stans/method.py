@@ -7,16 +7,16 @@ import numpy as np
 
 from ....schemas.config import Config
 from ...arrays import Floats, Indices
-from ...engine.exposure import SORTED, Exposure
+from ...engine.exposure import Exposure
 from ...engine.factors import FactorCache
 from ...engine.kernels import totals as t
 from ...engine.portfolio import Portfolio
 from ...engine.pricer import UnderlyingPricer
-from ...engine.tails import expected_shortfall
+from ...engine.tails import Simulated, expected_shortfall, simulated_tail
 from ...products.risk_factor import NamedFactor
-from ..method import Charge, MarginMethod, Simulated
+from ..method import Charge, MarginMethod
 from .addons import concentration_addon, dependence_addon
-from .kernels import EXTRA_TOTALS, MINIMUM_COST, sum_vega_buckets
+from .kernels import EXTRA_TOTALS, MINIMUM_COST, bucket_knots, sum_vega_buckets
 from .liquidation import Costs, liquidation_cost, sub_portfolio_costs
 from .liquidity import sub_portfolio, unknown_class_warning
 
@@ -26,9 +26,7 @@ class Stans(MarginMethod):
 
     def __init__(self, config: Config) -> None:
         super().__init__(config)
-        self._edges = np.array(
-            [config.liquidation.tenor_edges, config.liquidation.delta_edges], float
-        )
+        self._buckets = bucket_knots(config.liquidation, nearest=config.margin.nearest_pivot)
         # These three are by sub-portfolio.
         self._exposures: dict[str, dict[str, Exposure]] = defaultdict(dict)
         self._costs: dict[str, Costs] = {}
@@ -41,13 +39,13 @@ class Stans(MarginMethod):
         self, extra: Floats, pricer: UnderlyingPricer, rows: Indices, sizes: Floats
     ) -> None:
         minimum = self.config.liquidation.minimum_per_contract
-        sum_vega_buckets(extra, rows, sizes, pricer.legs, self._edges, minimum)
+        sum_vega_buckets(extra, rows, sizes, pricer.legs, self._buckets, minimum)
 
     def add(self, exposure: Exposure, sign: float) -> None:
-        if exposure.moves is not None and exposure.underlying.is_single_name:
+        if exposure.moves and _is_stressed(exposure):
             if self._recorrelated is None:
                 self._recorrelated = np.zeros((2, exposure.moves.size))
-            exposure.add_pnl_to(self._recorrelated[0], sign, SORTED)
+            exposure.add_pnl_to(self._recorrelated[0], sign, exposure.moves.ranked)
             exposure.add_pnl_to(self._recorrelated[1], sign, exposure.moves.independent)
 
     def clear(self) -> None:
@@ -56,17 +54,23 @@ class Stans(MarginMethod):
     def charge(self, portfolio: Portfolio[MarginMethod], simulated: Simulated) -> Charge:
         for name in dict.fromkeys(map(self._file, portfolio.revalued)):
             self._measure(name, portfolio)
-        settings, pnl = self.config.margin, portfolio.simulated_pnl
+        settings, count = self.config.margin, len(portfolio.simulated_pnl)
+        pnl, offsetting, for_alone = portfolio.offsetting_pnl[:count], simulated, 0.0
+        if portfolio.alone is not None:
+            # A name that is margined alone has the add-on that it would have in its own account.
+            offsetting = simulated_tail(pnl, settings)
+            alone = simulated_tail(portfolio.alone.ranked[:count], settings)
+            for_alone = dependence_addon(alone, [], settings)
         shortfalls = self._single_name_shortfalls
         largest = heapq.nlargest(
             settings.concentrated_names, zip(shortfalls.values(), shortfalls, strict=True)
         )
-        largest_names = [self._single_name_pnl(name)[: len(pnl)] for _, name in largest]
+        largest_names = [self._single_name_pnl(name)[:count] for _, name in largest]
         minimum = float(portfolio.totals[t.WIDTH + MINIMUM_COST])
         return Charge(
             simulated.expected_shortfall,
-            dependence_addon(simulated, self._under_other_correlations(portfolio), settings),
-            concentration_addon(simulated, pnl, largest_names, settings),
+            for_alone + dependence_addon(offsetting, self._recorrelate(portfolio), settings),
+            for_alone + concentration_addon(offsetting, pnl, largest_names, settings),
             *liquidation_cost(list(self._costs.values()), minimum, self.config.liquidation),
             warnings=list(self._warnings.values()),
         )
@@ -99,21 +103,26 @@ class Stans(MarginMethod):
         return [
             exposure
             for exposure in self._exposures[name].values()
-            if exposure.moves and exposure.underlying.is_single_name and not exposure.is_empty
+            if _is_stressed(exposure) and not exposure.is_empty
         ]
 
     def _single_name_pnl(self, name: str) -> Floats:
         first, *others = (exposure.pnl() for exposure in self._single_names(name))
         return sum(others, first)
 
-    def _under_other_correlations(self, portfolio: Portfolio[MarginMethod]) -> list[Floats]:
-        """Perfect and zero. Only single stocks are stressed; the rest keeps its own order."""
+    def _recorrelate(self, portfolio: Portfolio[MarginMethod]) -> list[Floats]:
+        """The P&L under perfect and zero correlation. Only single stocks are stressed."""
         if not self._single_name_shortfalls or self._recorrelated is None:
             return []
         rest, count = portfolio.pnl_without_single_names, len(portfolio.simulated_pnl)
         ranked, shuffled = self._recorrelated
         perfect = _ranked_as_the_market(ranked, portfolio.pricers.factors)
-        return [(rest + perfect)[:count], (rest + shuffled)[:count]]
+        return [rest[:count] + perfect[:count], rest[:count] + shuffled[:count]]
+
+
+def _is_stressed(exposure: Exposure) -> bool:
+    moves = exposure.moves
+    return moves is not None and exposure.underlying.is_single_name and not moves.family.is_alone
 
 
 def _ranked_as_the_market(ranked: Floats, factors: FactorCache) -> Floats:

@@ -9,17 +9,38 @@ import QuantLib as ql
 from pytest import approx
 from scipy.special import ndtr
 
-from marginwatch.core.engine.full_revaluation import EuropeanBook, full_revaluation
+from marginwatch.core.engine.full_revaluation import (
+    EuropeanBook,
+    MarketMoves,
+    full_revaluation,
+    pivot_weights,
+)
+from marginwatch.core.engine.paths import move_until
 from marginwatch.core.scenarios.scenario_set import ScenarioSet
-from tests.house import NOW, House, fat_tailed, mean_of_worst, osi
+from marginwatch.schemas.config.margin import MarginSettings
+from tests.house import NO_NOISE, NOW, House, fat_tailed, mean_of_worst, osi
 from tests.quantlib import Option
 
 SPOT, RATE, INCOME = 4500.0, 0.05, 0.015
 
 
+def market_moves(scenarios, name):
+    """A set with no nine-day pivots moves them 1.57 times as much as the one-month ones."""
+    returns, pivots, start = scenarios.returns(name), scenarios.pivot_moves(name), NOW.timestamp()
+    has_curve = scenarios.yield_changes([1]) is not None
+    return MarketMoves(
+        returns,
+        np.vstack([1.57 * pivots[:3], pivots]),
+        lambda years: move_until(
+            returns, len(returns), start, start + round(years * 365) * 86_400, MarginSettings()
+        ),
+        (lambda years: scenarios.yield_changes([years])[0]) if has_curve else None,
+    )
+
+
 def european_shortfalls(series, scenarios, hedged=False):
     """Ours and the reference's, for rows of (quantity, side, strike, days, volatility)."""
-    house = House(scenarios)
+    house = House(scenarios, **NO_NOISE)
     house.send("rates", zero_rates={"1y": RATE})
     house.price("SPX", SPOT, dividend_yield=INCOME)
     series = list(
@@ -40,7 +61,7 @@ def european_shortfalls(series, scenarios, hedged=False):
         RATE * flat, (RATE - INCOME) * flat,
     )  # fmt: skip
     returns = scenarios.returns("SPX")
-    pnl = full_revaluation(book, SPOT, 2 / 365, returns, scenarios.pivot_moves("SPX"))
+    pnl = full_revaluation(book, SPOT, 2 / 365, market_moves(scenarios, "SPX"))
     if hedged:  # in another underlying, where the options' own accuracy check cannot see it
         house.price("SPY", SPOT / 10)
         pnl -= margin.greeks.delta * np.expm1(returns)
@@ -91,6 +112,17 @@ def test_random_books(count, deviation, hedged):
         assert ours == approx(exact, rel=1e-3), seed
 
 
+@pytest.mark.parametrize("hedged", [False, True])
+def test_random_books_with_a_treasury_curve(hedged):
+    random = np.random.default_rng(3)
+    curve = {f"curve:{name}": random.normal(0, 0.001, 10_000) for name in ("level", "slope")}
+    scenarios = ScenarioSet.from_columns(fat_tailed("SPX").to_columns() | curve)
+    for count in (3, 40):
+        series = random_series(random, count, [1, 9, 45, 120, 700, 1000])
+        ours, exact = european_shortfalls(series, scenarios, hedged)
+        assert ours == approx(exact, rel=1e-3)
+
+
 def test_thousands_of_series():
     series = random_series(np.random.default_rng(5), 3000, [1, 2, 3, 4, 8, 16, 30, 65, 190, 800])
     ours, exact = european_shortfalls(series, fat_tailed("SPX"))
@@ -121,14 +153,30 @@ def test_butterflies():
 
 
 def test_the_reference_agrees_with_quantlib():
-    returns, pivots = np.array([-0.05, 0.03]), np.arange(18).reshape(9, 2) / 50
+    returns, pivots = np.array([-0.05, 0.03]), np.arange(24).reshape(12, 2) / 50
     book = EuropeanBook(*np.array([[100, -1, 4300, 0.2, 90 / 365, RATE, RATE - INCOME]]).T)
     now = Option("P", 4300, 90, SPOT, 0.2, RATE, INCOME).value()
     later = Option("P", 4300, 90, SPOT, 0.2, RATE, INCOME, elapsed=2)
-    # 90 days and a call delta of 0.72: the pivot is 3m:75, the sixth.
-    moved = zip(SPOT * np.exp(returns), 0.2 * np.exp(pivots[5]), strict=True)
-    expected = [100 * (later.value(spot, volatility) - now) for spot, volatility in moved]
-    assert full_revaluation(book, SPOT, 2 / 365, returns, pivots) == approx(expected, rel=1e-10)
+    # 90 days lie 0.99253 of the way from 30 to 91, in 1/√days. The call delta is 0.723853, which
+    # lies 0.89541 of the way from 0.5 to 0.75. Rows 4 and 5 are 1m, and 7 and 8 are 3m.
+    tenor, delta = 0.99253, 3 * 0.89541**2 - 2 * 0.89541**3
+    weights = {
+        4: (1 - tenor) * (1 - delta),
+        5: (1 - tenor) * delta,
+        7: tenor * (1 - delta),
+        8: tenor * delta,
+    }
+    expected = [
+        sum(
+            100
+            * weight
+            * (later.value(SPOT * np.exp(move), 0.2 * np.exp(pivots[row, column])) - now)
+            for row, weight in weights.items()
+        )
+        for column, move in enumerate(returns)
+    ]
+    moves = MarketMoves(returns, pivots, None)
+    assert full_revaluation(book, SPOT, 2 / 365, moves) == approx(expected, rel=1e-5)
 
 
 def quantlib_shortfall(house, series, income, dividends=()):
@@ -138,7 +186,7 @@ def quantlib_shortfall(house, series, income, dividends=()):
     suspects = np.argsort(house.monitor.engine.portfolios["A"].pnl)[: size * 3 // 2]
     spots = 100 * np.exp(scenarios.returns("XYZ")[suspects])
     spots -= sum(amount for day, amount in dividends if day <= 2)
-    pnl = np.zeros(len(suspects))
+    pnl, moves = np.zeros(len(suspects)), market_moves(scenarios, "XYZ")
     for quantity, side, strike, days, volatility in series:
         terms = (side, strike, days, 100, volatility, RATE, income)
         common = {"american": True, "dividends": dividends, "quick": True}
@@ -148,13 +196,17 @@ def quantlib_shortfall(house, series, income, dividends=()):
             (math.log(net / strike) + (RATE - income + volatility**2 / 2) * years)
             / (volatility * math.sqrt(years))
         )
-        pivot = 3 * ((days >= 60) + (days >= 182)) + int(delta >= 0.375) + int(delta > 0.625)
-        if days <= 2:
-            values = np.maximum((spots - strike) * (1 if side == "C" else -1), 0)
+        if days <= 2:  # exercised or not at its expiry, and then stock until the horizon
+            sign, at_expiry = 1 if side == "C" else -1, 100 * np.exp(moves.returns_until(years))
+            near = 0.1 * at_expiry.std()
+            exercised = np.interp(sign * (at_expiry[suspects] - strike), [-near, near], [0, 1])
+            values = exercised * sign * (spots - strike)
         else:
-            later = Option(*terms, **common, elapsed=2)
-            moved = volatility * np.exp(scenarios.pivot_moves("XYZ")[pivot, suspects])
-            values = np.array([later.value(*node) for node in zip(spots, moved, strict=True)])
+            later, values = Option(*terms, **common, elapsed=2), 0
+            for weight, pivot in zip(pivot_weights(days, delta), moves.pivots, strict=True):
+                if weight:
+                    nodes = zip(spots, volatility * np.exp(pivot[suspects]), strict=True)
+                    values += weight * np.array([later.value(*node) for node in nodes])
         pnl += 100 * quantity * (values - now)
     return mean_of_worst(pnl, size)
 
@@ -227,7 +279,7 @@ def test_binary(quantity):
 
 def test_bachelier_on_absolute_moves():
     changes = np.random.default_rng(2).standard_t(4, 1000) * 6
-    house = House(ScenarioSet.from_columns({"CL:change": changes}))
+    house = House(ScenarioSet.from_columns({"CLV3:change": changes}))
     house.send(
         "instrument",
         symbol="CLV3",

@@ -29,6 +29,9 @@ PRICES = {
     "VIX": 18,
     "EUR": 107,
     "NOTE": 98,
+    "SQQQ": 30,  # follows NDX, which the set lacks
+    "NEW": 20,  # which it lacks too
+    "VXK3": 20,
 }
 ROOTS = {
     "SPXW": "SPX",
@@ -45,6 +48,8 @@ ROOTS = {
     "VIX": "VIX",
     "EUR": "EUR",
     "TN": "NOTE",
+    "SQQQ": "SQQQ",
+    "NEW": "NEW",
 }
 
 
@@ -52,6 +57,7 @@ ROOTS = {
 def scenarios():
     columns = fat_tailed("SPX", "XYZ", "ABC", "CL", "VIX", "EUR", rows=2002).to_columns()
     columns["curve:level"] = np.random.default_rng(3).normal(0, 0.001, 2002)
+    columns |= {"VX:15d": columns["VIX"] * 0.7, "VX:90d": columns["VIX"] * 0.4}
     return ScenarioSet.from_columns(columns, ("One", "Two"))
 
 
@@ -87,6 +93,7 @@ class Day:
             negative_prices=True,
             energy=True,
         )
+        send("instrument", symbol="VXK3", kind="future", multiplier=1000, expiry="2023-05-17")
         send("instrument", symbol="EUR", kind="currency")
         send("instrument", symbol="NOTE", kind="treasury", coupon=0.04, maturity="2028-02-15")
         send("dividends", symbol="ABC", dividends=[{"ex_date": "2023-04-13", "amount": 0.4}])

@@ -176,7 +176,8 @@ def test_the_clock_alone_does_not_end_an_expiring_series_risk(house):
     house.price(put := osi("SPXW", 0, "P", 3990), iv=0.2)
     before = house.hold({put: -10})
     house.open("B").trade("XYZ", 1, 100, "B", ts=at(11, "15:00"))  # misdated by a day
-    assert house.margin().expected_shortfall == approx(before.expected_shortfall, rel=0.01)
+    # Nobody knows how far the price went, so it meets the whole two-day move.
+    assert house.margin().expected_shortfall > 2 * before.expected_shortfall > 0
     house.price("SPX", 3980, ts=at(10, "15:10"))
     assert (house.margin().net_asset_value, house.margin().greeks.delta) == (-10_000, 3_980_000)
 

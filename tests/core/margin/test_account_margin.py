@@ -7,7 +7,7 @@ from pytest import approx
 from marginwatch.core.engine.pricer import UnderlyingPricer
 from marginwatch.core.scenarios.scenario_set import LONG_PIVOTS, PIVOTS, ScenarioSet
 from marginwatch.schemas.errors import Unusable
-from tests.house import NO_LIQUIDATION, House, at, fat_tailed, osi, simple_returns
+from tests.house import NO_LIQUIDATION, NO_NOISE, House, at, fat_tailed, osi, simple_returns
 from tests.quantlib import Option
 
 
@@ -87,7 +87,7 @@ def test_concentration_can_be_the_greater_addon():
 
 
 def test_a_stock_and_its_future_are_one_name():
-    house = priced(simple_returns(A=falls(0.10, 0.08)))
+    house = priced(simple_returns(A=falls(0.10, 0.08)), **NO_NOISE)
     house.send("instrument", symbol="A", kind="stock")
     house.send("instrument", symbol="A1C", kind="future", underlying="A", multiplier=100)
     house.price("A1C", 100)
@@ -115,7 +115,7 @@ def pivot_house(pivots, **settings):
     ],
 )  # fmt: skip
 def test_a_series_takes_the_nearest_pivot(side, days, strike, pivot):
-    house = pivot_house(pivots := PIVOTS + LONG_PIVOTS)
+    house = pivot_house(pivots := PIVOTS + LONG_PIVOTS, nearest_pivot=True)
     house.price(symbol := osi("SPXW", days, side, strike), iv=0.2)
     house.hold({symbol: -100})
     assert pivots[int(house.monitor.explain("A").worst[0].scenario) - 1] == pivot
@@ -145,9 +145,9 @@ def test_binaries_and_energy_options_ignore_volatility_moves(product, lifted):
     assert house.hold({symbol: -1000}).expected_shortfall == approx(1e5 * (later - now), rel=1e-4)
 
 
-def test_a_series_that_expires_within_the_horizon_is_worth_its_intrinsic_value():
+def test_a_series_that_expires_at_the_horizon_is_worth_its_intrinsic_value():
     house = priced(simple_returns(SPX=falls(0.10, 0.06)))
-    house.price(symbol := osi("SPXW", 1, "P", 99), price=0.5)
+    house.price(symbol := osi("SPXW", 2, "P", 99), price=0.5)
     # At 90 and 94 the put pays 9 and 5, against the 0.5 that it is worth now.
     assert house.hold({symbol: -10}).expected_shortfall == approx(1000 * (7 - 0.5), abs=0.011)
 
@@ -251,7 +251,7 @@ def test_a_stock_loan_is_stock_against_cash():
 
 class TestFutures:
     def test_variation_is_the_net_asset_value(self):
-        house = priced(simple_returns(SPX=falls(0.1, 0.1))).open()
+        house = priced(simple_returns(SPX=falls(0.1, 0.1)), **NO_NOISE).open()
         house.send("instrument", symbol="ESM3", kind="future", underlying="SPX", multiplier=50)
         house.price("ESM3", 4000)
         house.trade("ESM3", 2, 4010)
@@ -259,7 +259,7 @@ class TestFutures:
         assert (margin.net_asset_value, margin.expected_shortfall) == (-1000, 40_000)
 
     def test_a_negative_price_still_has_risk(self):
-        house = House(simple_returns(CL=falls(0.2, 0.2)), **NO_LIQUIDATION).open()
+        house = House(simple_returns(CLK3=falls(0.2, 0.2)), **NO_LIQUIDATION).open()
         house.send(
             "instrument",
             symbol="CLK3",
@@ -283,7 +283,7 @@ class TestFutures:
 
 
 def test_an_etf_and_a_mini_index_move_with_their_index():
-    house = House(simple_returns(SPX=falls(0.1, 0.1)), **NO_LIQUIDATION)
+    house = House(simple_returns(SPX=falls(0.1, 0.1)), **NO_LIQUIDATION | NO_NOISE)
     house.price("SPX", 4000)
     house.price("SPY", 400)
     assert house.hold({"SPX": 1, "SPY": 20, "XSP": -25}).expected_shortfall == 200

@@ -3,7 +3,9 @@
 import numpy as np
 from pytest import approx
 
-from tests.house import NO_LIQUIDATION, House, at, simple_returns
+from marginwatch.core.scenarios.metadata import Refit, SetMetadata
+from marginwatch.core.scenarios.scenario_set import ScenarioSet
+from tests.house import NO_LIQUIDATION, NOW, House, at, simple_returns
 
 # $1m long loses 300,000 once and 50,000 nine times: ES99 is 75,000, ES99.5 is 100,000, and so
 # the risk charge is 81,250. $1m short loses 100,000 ten times.
@@ -89,3 +91,34 @@ def test_the_close_reports_each_groups_shortfalls_and_activity():
     assert (group.members["M"].volume, group.members["M"].open_interest) == (14, 0)
     again = house.send("day_close", at(10, "17:05"), date="2023-04-10")
     assert "G" not in [close.group for close in again]
+
+
+def calibrated(**deviations):
+    """Each name moves up or down by its deviation. The record makes it a calibrated set."""
+    columns = {name: np.tile([size, -size], 500) for name, size in deviations.items()}
+    record = SetMetadata(refit=Refit(day=NOW.date(), seed=0, settings=""))
+    return ScenarioSet(columns, record)
+
+
+def draw_of(scenarios, dollars, **settings):
+    house = House(scenarios, **NO_LIQUIDATION | settings).open()
+    for symbol, amount in dollars.items():
+        house.price(symbol, 100)
+        house.trade(symbol, amount / 100, 100)
+    draw = house.monitor.draw("M")
+    return draw.scenario, draw.amount
+
+
+def test_a_group_meets_a_squeeze_and_a_collapse_in_its_largest_stocks():
+    """Each is 15 deviations, at most a factor of five, and nothing else moves with it."""
+    scenarios = calibrated(SPX=0.01, CALM=0.02, WILD=0.2)
+    hedged = {"CALM": 1e7, "SPX": -2e7}
+    assert draw_of(scenarios, hedged) == ("CALM collapse", approx(-1e7 * np.expm1(-0.3)))
+    assert draw_of(scenarios, hedged | {"WILD": -1e6}) == ("WILD squeeze", approx(4e6))
+    assert draw_of(scenarios, {"SPX": -1e7})[0] is None
+    assert draw_of(scenarios, hedged, draw={"single_stocks": 0})[0] is None
+
+
+def test_a_users_own_set_gets_no_stress_that_it_does_not_state():
+    own = ScenarioSet.from_columns(calibrated(WILD=0.2).to_columns())
+    assert draw_of(own, {"WILD": -1e6}) == (None, approx(1e6 * np.expm1(0.2)))

@@ -177,7 +177,7 @@ class TestVix:
     def test_with_neither_they_warn(self, house):
         house.price("VIX", 15)
         house.price(call := osi("VIX", 37, "C", 20), iv=0.9)
-        assert "no future or quoted forward" in house.hold({call: 1}).warnings[0]
+        assert "no future or quoted forward" in house.hold({call: 1}).warnings[-1]
 
 
 @pytest.mark.parametrize(

@@ -3,18 +3,23 @@
 import math
 
 import numpy as np
+import pytest
+from msgspec.structs import replace
 from pytest import approx
 
+from marginwatch.core.scenarios.metadata import Factor
 from marginwatch.core.scenarios.scenario_set import ScenarioSet
-from tests.house import House, fat_tailed, osi
+from tests.house import NO_NOISE, House, fat_tailed, osi
 from tests.quantlib import Option
 
 GRID = [[0.01 * (1 + tenor) + 0.001 * delta for delta in range(5)] for tenor in range(5)]
 ONLY_VEGA = {"delta_spread": 0, "delta_notional": 1e9, "vega_notional": 1e6, "vega_grid": GRID}
 
 
-def market(**liquidation):
-    house = House(fat_tailed("SPX", "AAA", "BBB"), liquidation=liquidation)
+def market(nearest=True, **liquidation):
+    """By default with one bucket for each series, as the filing has it."""
+    scenarios = fat_tailed("SPX", "AAA", "BBB")
+    house = House(scenarios, liquidation=liquidation, margin=NO_NOISE["margin"] | {"nearest_pivot": nearest})
     for symbol, price in {"SPX": 4000, "SPY": 400, "AAA": 100, "BBB": 100}.items():
         house.price(symbol, price)
     return house
@@ -32,6 +37,37 @@ def test_one_option_costs_its_vega_times_its_bucket():
     house = market(classes={"spx": ONLY_VEGA})
     call, vega = quoted(house, "SPXW", 60, 4000, 4000)
     assert house.hold({call: -10}).liquidation_cost == approx(10 * vega * 0.022, abs=0.01)
+
+
+def test_vega_is_split_between_the_buckets_around_a_series():
+    house = market(
+        nearest=False, classes={"spx": ONLY_VEGA}, tenor_correlation=1, delta_correlation=1
+    )
+    call, vega = quoted(house, "SPXW", 60, 4000, 4000)
+    # The centres around 60 days are √(30 × 91) and √(91 × 182). Its delta, N(σ√T / 2), is 0.51617,
+    # between the centres 0.5 and 0.775. The grid rises by 0.01 a tenor and 0.001 a delta.
+    tenor = math.log(60 / math.sqrt(30 * 91)) / math.log(math.sqrt(182 / 30))
+    delta = 0.01617 / 0.275
+    spread = 0.022 + 0.01 * tenor + 0.001 * (3 * delta**2 - 2 * delta**3)
+    assert house.hold({call: -10}).liquidation_cost == approx(10 * vega * spread, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("volume", "spread"), [(2e9, 0.0005), (3e8, 0.0015), (1e7, 0.005), (None, 0.005)]
+)
+def test_a_stocks_class_follows_from_its_dollar_volume(volume, spread):
+    plain = fat_tailed("AAA")
+    record = replace(plain.record, factors={"AAA": Factor(dollar_volume=volume)})
+    house = House(ScenarioSet(plain.stored_columns, record))
+    house.price("AAA", 100)
+    assert house.hold({"AAA": 10_000}).liquidation_cost == approx(1e6 * spread)
+
+
+def test_an_inverse_fund_nets_against_its_index_by_its_leverage():
+    house = market()
+    house.price("SPXU", 10)  # three times against SPX
+    assert house.hold({"SPY": 7500, "SPXU": 100_000}).liquidation_cost == 0
+    assert house.hold({"SPY": 7500, "SPXU": -100_000}).liquidation_cost == approx(6e6 * 0.0002)
 
 
 def test_buckets_combine_by_their_correlation():

@@ -49,11 +49,14 @@ def test_the_vector_kernels_equal_their_twins(product):
         pricer, expiries = exposure.pricer, exposure.pricer.expiries
         leg, series, terms = pricer.legs[0], pricer.series[0], expiries.terms[2][0]
         spots = spot - leg["paid"] + pricer.priced.swing * np.expm1(scenarios.returns("XYZ"))
-        moved = series["volatility"] * np.exp(scenarios.pivot_moves("XYZ")[leg["pivot"]])
+        pivots = scenarios.pivot_moves("XYZ")
+        pivots, twin = np.vstack([1.57 * pivots[:3], pivots]), 0
         market = expiries.boundaries[2], expiries.dividends
-        twin = np.array(
-            [value(series, terms, *node, *market) for node in zip(spots, moved, strict=True)]
-        )
-        error = np.abs(exposure.pnl() - (twin - leg["value"])).max()
+        for row, weight in list(zip(leg["pivots"], leg["weights"], strict=True))[
+            : leg["pivot_count"]
+        ]:
+            nodes = zip(spots, series["volatility"] * np.exp(pivots[row]), strict=True)
+            twin += weight * np.array([value(series, terms, *node, *market) for node in nodes])
+        error = np.abs(exposure.pnl()[:150] - (twin - leg["value"])).max()
         scale = 1 if product == "binary" else max(np.abs(spots).max(), series["strike"], twin.max())
         assert error <= scale * TOLERANCES.get(product, 5e-4), (symbol, spot, volatility)
