@@ -10,7 +10,7 @@ from typer import Argument, Option
 from ...schemas.errors import Unusable
 from ..inputs.backtest import From, Restrike, To, parse_period
 from ..inputs.market import read_book_in_market
-from ..inputs.model import Implied, Rates, Seed, read_model_inputs
+from ..inputs.model import Expiries, Futures, Implied, Rates, Seed, read_model_inputs
 from ..many_files import MANY_FILES
 from ..options import ConfigFile, Json, Map
 
@@ -62,6 +62,8 @@ def command(
     ] = None,
     implied: Implied = None,
     rates: Rates = None,
+    futures: Futures = None,
+    expiries: Expiries = None,
     first: From = None,
     last: To = None,
     restrike: Restrike = None,
@@ -82,6 +84,8 @@ def command(
         raise Unusable("give either --history or --scenarios")
     if scenarios and (implied or rates):
         raise Unusable("--implied and --rates go with --history, not with --scenarios")
+    if scenarios and (futures or expiries):
+        raise Unusable("--futures and --expiries go with --history, not with --scenarios")
     if against_scenarios and not scenarios:
         raise Unusable("--against-scenarios goes with --scenarios")
     if market and (first or last or restrike):
@@ -93,7 +97,9 @@ def command(
     period, hints = parse_period(first, last, restrike, positions), parse_hints(mapping)
     base = load_config(config)
     other = load_config(against) if against else base
-    inputs = read_model_inputs(history, implied, rates, hints) if history else None
+    inputs = (
+        read_model_inputs(history, implied, rates, hints, futures, expiries) if history else None
+    )
 
     from ...core.validation import comparison
     from .. import parallel_runs

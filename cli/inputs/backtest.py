@@ -1,6 +1,7 @@
 """What `backtest` and `compare` both take to run through history."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -13,6 +14,8 @@ from .model import ModelInputs, parse_date
 if TYPE_CHECKING:
     from ...core.validation.backtest import Backtest
     from ...core.validation.books import Books
+    from ...core.validation.suite.run import SuiteResult
+    from ...core.validation.surface_history import SurfaceHistory
     from ...files.hints import Hints
     from ...schemas.config import Config
 
@@ -78,8 +81,50 @@ def run_backtest(
             books,
             config,
             curve=inputs.curve,
+            futures=inputs.futures,
             first=period.first,
             last=period.last,
+            seed=seed,
+            progress=progress,
+        )
+
+
+def read_surfaces(arguments: Sequence[str], hints: "Hints") -> list["SurfaceHistory"]:
+    from ...files.market.surface_factors import read_surface_history
+
+    surfaces = [read_surface_history(argument, hints) for argument in arguments]
+    symbols = [one.underlying for one in surfaces]
+    if twice := [symbol for symbol in symbols if symbols.count(symbol) > 1]:
+        raise Unusable(f"--surface names {twice[0]} twice")
+    return surfaces
+
+
+def run_strategies(
+    inputs: ModelInputs,
+    surfaces: Sequence["SurfaceHistory"],
+    period: Period,
+    every: int,
+    config: "Config",
+    seed: int,
+) -> "SuiteResult":
+    """The calibration takes its pivots from a surface, even where there are chains too."""
+    from ...core.validation.suite.run import SuitePrices, run_suite
+    from ..views.progress_bar import progress_bar
+
+    fitted = {
+        surface.underlying: surface.as_chains(history)
+        for surface in surfaces
+        for history in inputs.histories
+        if history.symbol == surface.underlying
+    }
+    with progress_bar("Backtest") as progress:
+        return run_suite(
+            replace(inputs, chains=inputs.chains | fitted).sources(config.scenarios),
+            SuitePrices(inputs.chains, surfaces, inputs.futures, inputs.curve),
+            config,
+            first=period.first,
+            last=period.last,
+            every=every,
             seed=seed,
             progress=progress,
         )

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
@@ -12,7 +12,7 @@ from ...schemas.config import Config
 from ...schemas.errors import Unusable
 from ...schemas.ledger import Position, Positions
 from ...schemas.risk import MarginUpdate
-from ..history import CurveHistory
+from ..history import CurveHistory, FuturesHistory
 from ..margin.monitor import Monitor
 from ..market.reference import Reference
 from ..pricing.treasury import cash_flows
@@ -28,6 +28,7 @@ from .track import HORIZON, PARTS, Track
 
 _EARLIEST = date(1970, 12, 31)  # the monitor's clock counts from 1970
 _Outcome = tuple[MarginUpdate, float]  # and the loss that followed
+Outcomes = list[tuple[date, _Outcome]]  # one account's
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ def backtest(
     config: Config,
     *,
     curve: CurveHistory | None = None,
+    futures: Sequence[FuturesHistory] = (),
     first: date | None = None,
     last: date | None = None,
     seed: int = 0,
@@ -51,12 +53,12 @@ def backtest(
     settings = config.scenarios
     leader = names_of(sources, settings)[0].symbol
     calendar: list[date] = sources.histories[leader].dates.tolist()
-    span = _span(sources, leader, config, first, last)
+    span = backtest_span(sources, leader, config, first, last)
     days, notes = calendar[span.start : span.stop], {}
     if first and (days[0] - first).days > settings.stale_days:
         notes[f"the run begins on {days[0]}, the first day that can be margined"] = None
-    past = PastMarket(sources, curve, settings, leader)
-    outcomes: dict[str, list[tuple[date, _Outcome]]] = defaultdict(list)
+    past = PastMarket(sources, curve, settings, leader, futures)
+    outcomes: dict[str, Outcomes] = defaultdict(list)
     if not books.has_treasuries:  # nothing else moves with the curve, whose daily refit is slow
         sources = replace(sources, curve={})
     sets = daily_sets(sources, settings, leader, days, seed)
@@ -69,25 +71,25 @@ def backtest(
             progress(done, len(days))
     if not outcomes:
         raise Unusable(f"no account has a live, priced position from {days[0]} to {days[-1]}")
-    notes |= dict.fromkeys(_first_warnings(outcomes))
+    notes |= dict.fromkeys(first_warnings(outcomes.values()))
     for account in books.accounts:
         if missed := len(days) - len(outcomes[account]):
             notes[f"{account}: left out {missed} days with no live position or no close"] = None
-    tracks = [_track(outcomes[account]) for account in books.accounts if outcomes[account]]
+    tracks = [track_of(outcomes[account]) for account in books.accounts if outcomes[account]]
     return Backtest(tracks, list(notes))
 
 
-def _first_warnings(outcomes: dict[str, list[tuple[date, _Outcome]]]) -> list[str]:
+def first_warnings(outcomes: Iterable[Outcomes]) -> list[str]:
     """The monitor's own, each once, though the figures in it change from day to day."""
     first: dict[str, str] = {}
-    for days in outcomes.values():
+    for days in outcomes:
         for day, (margin, _) in days:
             for warning in margin.warnings:
                 first.setdefault(re.sub(r"\d+", "", warning), f"first on {day}: {warning}")
     return list(first.values())
 
 
-def _span(
+def backtest_span(
     sources: CalibrationData, leader: str, config: Config, first: date | None, last: date | None
 ) -> range:
     """Positions in the leader's history. By default it starts once there is a full window."""
@@ -146,20 +148,20 @@ def _one_day(
     monitor.apply_all(past.quotes(options, volatilities, today, reference))
     ts = close_of(today)
     monitor.apply_all([Positions(ts=ts, account=name, positions=held[name]) for name in held])
-    margins = {account: _priced(monitor.margin(account), today) for account in held}
+    margins = {account: fully_priced(monitor.margin(account), today) for account in held}
 
     for day in closes[1:]:  # a series may expire on the day between
         monitor.apply_all(past.prices(underlyings, day, reference))
     monitor.apply_all(past.quotes(options, volatilities, end, reference))
     outcomes = {}
     for account, margin in margins.items():
-        value = _priced(monitor.margin(account), end).net_asset_value
+        value = fully_priced(monitor.margin(account), end).net_asset_value
         value += _coupons(held[account], today, end, reference)
         outcomes[account] = margin, round(margin.net_asset_value - value, 2)
     return outcomes
 
 
-def _priced(margin: MarginUpdate, day: date) -> MarginUpdate:
+def fully_priced(margin: MarginUpdate, day: date) -> MarginUpdate:
     if margin.unpriced:
         raise Unusable(f"{margin.account} holds {margin.unpriced[0]}, which has no price on {day}")
     return margin
@@ -178,7 +180,7 @@ def _coupons(positions: Sequence[Position], today: date, end: date, reference: R
     return paid
 
 
-def _track(days: list[tuple[date, _Outcome]]) -> Track:
+def track_of(days: Outcomes) -> Track:
     margins = [margin for _, (margin, _) in days]
     return Track(
         account=margins[0].account,

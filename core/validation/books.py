@@ -112,13 +112,14 @@ class HeldBooks:
         }
         if self._restrike is None:
             return DayBooks(self._listings, live)
-        restruck = {}
+        listings = [_moved(one, today, day, past) for one in self._listings]
+        reference, restruck = reference_of(listings), {}
         for account, positions in live.items():
-            growths = [self._growth(one.symbol, today, day, past) for one in positions]
+            growths = [self._growth(one.symbol, today, day, past, reference) for one in positions]
             if all(growths):
                 pairs = zip(positions, growths, strict=True)
                 restruck[account] = [_restruck(*pair, today, day) for pair in pairs]
-        return DayBooks([_moved(one, day - today) for one in self._listings], restruck)
+        return DayBooks(listings, restruck)
 
     def _is_live(self, symbol: str, day: date) -> bool:
         contract = self._reference.contract(symbol)
@@ -129,7 +130,9 @@ class HeldBooks:
         )
         return end is None or end > day
 
-    def _growth(self, symbol: str, held: date, day: date, past: PastMarket) -> float:
+    def _growth(
+        self, symbol: str, held: date, day: date, past: PastMarket, moved: Reference
+    ) -> float:
         """Its underlying's close on `day` over that on the day it was held; 0 if there is none."""
         underlying = self._reference.underlying_of(symbol)
         if self._reference.product(underlying).is_valued_off_the_curve:
@@ -137,7 +140,7 @@ class HeldBooks:
         then = past.close(underlying, held, self._reference)
         if not then:
             raise Unusable(f"{underlying} has no close on {held}, the day to restrike from")
-        return abs((past.close(underlying, day, self._reference) or 0.0) / then)
+        return abs((past.close(underlying, day, moved) or 0.0) / then)
 
 
 def _restruck(position: Position, growth: float, held: date, day: date) -> Position:
@@ -155,8 +158,17 @@ def _restruck(position: Position, growth: float, held: date, day: date) -> Posit
     return Position(symbol=symbol, quantity=quantity, released=released)
 
 
-def _moved(listing: ReferenceEvent, by: timedelta) -> ReferenceEvent:
+def _moved(listing: ReferenceEvent, held: date, day: date, past: PastMarket) -> ReferenceEvent:
+    """A future with a history by contract keeps its place on the curve, such as second month."""
     if not isinstance(listing, Instrument):
         return listing
-    expiry, maturity = listing.expiry, listing.maturity
+    expiry, maturity, by = listing.expiry, listing.maturity, day - held
+    if expiry and expiry > held and (contracts := past.futures.of(listing)):
+        then, now = (contracts.expiries_from(one + timedelta(days=1)) for one in (held, day))
+        if then.index(expiry) >= len(now):
+            raise Unusable(
+                f"{listing.symbol} cannot be restruck on {day}, when the history of "
+                f"{contracts.root} has too few contracts: give an earlier --to"
+            )
+        return replace(listing, expiry=now[then.index(expiry)])
     return replace(listing, expiry=expiry and expiry + by, maturity=maturity and maturity + by)

@@ -1,13 +1,20 @@
-"""Tests of a risk measure against the losses that followed. Each takes days that do not overlap."""
+"""Tests of a risk measure against the losses that followed.
+
+All but `pooled_rate` take days that do not overlap.
+"""
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import chdtrc, xlogy
+from scipy.special import betaincinv, chdtrc, xlogy
 
 from ..arrays import Floats
 
 Flags = NDArray[np.bool_]
 _SIMULATED_HISTORIES = 20_000
+_DOUBT = 0.05  # the chance left outside each bound on a rate
 
 
 def kupiec_p(exceeded: Flags, rate: float) -> float:
@@ -46,6 +53,31 @@ def shortfall_test(
     histories = np.repeat(np.arange(_SIMULATED_HISTORIES), counts)
     simulated = np.bincount(histories, ratios, _SIMULATED_HISTORIES)
     return 1 - observed / (len(losses) * rate), float(np.mean(simulated >= observed))
+
+
+class PooledRate(NamedTuple):
+    rate: float
+    lowest: float  # each bound holds with 95% confidence
+    highest: float
+
+
+def pooled_rate(exceedances: Floats, trials: Floats, independent_days: int) -> PooledRate:
+    """The rate of exceedances among trials that are not independent, given their counts by day.
+
+    The bounds are Clopper and Pearson's, on an effective number of trials. That is at most
+    `independent_days`, the days whose losses do not overlap, however many trials a day has. It is
+    fewer if exceedances cluster, by the variance between runs of √days (as in Korn and Graubard).
+    """
+    rate, effective = float(exceedances.sum() / trials.sum()), float(independent_days)
+    starts = np.arange(0, len(trials), math.isqrt(len(trials)))
+    surpluses = np.add.reduceat(exceedances - rate * trials, starts)
+    if len(starts) > 1 and surpluses.any():
+        variance = len(starts) * np.var(surpluses, ddof=1) / trials.sum() ** 2
+        effective = min(effective, rate * (1 - rate) / float(variance))
+    hits, misses = rate * effective, (1 - rate) * effective
+    lowest = float(betaincinv(hits, misses + 1, _DOUBT)) if hits else 0.0
+    highest = float(betaincinv(hits + 1, misses, 1 - _DOUBT)) if misses else 1.0
+    return PooledRate(rate, lowest, highest)
 
 
 def _best_likelihood(misses: int, hits: int) -> float:

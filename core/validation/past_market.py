@@ -1,6 +1,6 @@
 """A past day's closes, as the events that the monitor would have been sent."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC, date, datetime
 
 import numpy as np
@@ -11,7 +11,7 @@ from ...schemas.errors import Unusable
 from ...schemas.prices import Price, Rates
 from ...schemas.reference import Instrument
 from ..calendar import session_moment
-from ..history import CurveHistory
+from ..history import CurveHistory, FuturesHistory
 from ..market.reference import Reference
 from ..pricing.formulas import BACHELIER
 from ..products.known_symbols import MINI_INDICES
@@ -19,6 +19,7 @@ from ..products.option import Series
 from ..scenarios.history.calibration_data import CalibrationData
 from ..scenarios.history.daily_moves import count_until
 from ..scenarios.history.treasury import zero_yields
+from .past_futures import PastFutures
 from .past_volatility import PastVolatility, VolatilitySource
 
 
@@ -33,7 +34,9 @@ class PastMarket:
         curve: CurveHistory | None,
         settings: ScenarioSettings,
         market: str,
+        futures: Sequence[FuturesHistory] = (),
     ) -> None:
+        self.futures = PastFutures(futures)
         self.volatility = PastVolatility(sources, settings, market)
         self._histories = sources.histories
         self._curve = curve
@@ -41,13 +44,15 @@ class PastMarket:
 
     def close(self, symbol: str, day: date, reference: Reference) -> float | None:
         """None on a day that its history lacks. A future with no history is at its underlying's."""
-        history = self._histories.get(symbol)
+        history, listed = self._histories.get(symbol), reference.instrument(symbol)
         if history is not None:
             known = count_until(history.dates, day)
             traded = known and history.dates[known - 1].item() == day
             return float(history.closes[known - 1]) if traded else None
+        if (contracts := self.futures.of(listed)) and listed.expiry:
+            return contracts.price(listed.expiry, day)
         parent, fraction = MINI_INDICES.get(symbol, (None, 1.0))
-        if reference.instrument(symbol).kind == "future":
+        if listed.kind == "future":
             parent = next(iter(reference.lineage(symbol)[1:]), None)
         if parent is None:
             raise Unusable(f"the book needs the price of {symbol}, and no history of it was given")
@@ -65,7 +70,7 @@ class PastMarket:
         self, underlyings: Iterable[str], day: date, reference: Reference
     ) -> list[Instrument | Price | Rates]:
         ts = close_of(day)
-        events: list[Instrument | Price | Rates] = [*self._rates(day)]
+        events: list[Instrument | Price | Rates] = [rates] if (rates := self.rates(day)) else []
         for symbol in underlyings:
             if self._is_off_the_curve(symbol, reference):
                 continue
@@ -103,9 +108,9 @@ class PastMarket:
     def _is_off_the_curve(self, symbol: str, reference: Reference) -> bool:
         return symbol not in self._histories and reference.product(symbol).is_valued_off_the_curve
 
-    def _rates(self, day: date) -> list[Rates]:
+    def rates(self, day: date) -> Rates | None:
         if self._curve is None or not (known := count_until(self._curve.dates, day)):
-            return []
+            return None
         zeros = zip(self._curve.tenors, self._zeros[known - 1], strict=True)
         rates = {f"{years:.4f}y": float(zero) for years, zero in zeros if np.isfinite(zero)}
-        return [Rates(ts=close_of(day), zero_rates=rates)] if rates else []
+        return Rates(ts=close_of(day), zero_rates=rates) if rates else None

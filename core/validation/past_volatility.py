@@ -38,7 +38,11 @@ class PastVolatility:
         for name in lineage:
             if own := self._own(name, today):
                 return own
-        symbol = next(name for name in lineage if name in self._sources.histories)
+        symbol = next((name for name in lineage if name in self._sources.histories), None)
+        if symbol is None:
+            raise Unusable(
+                f"options on {lineage[0]} need a history of {lineage[-1]} to take a volatility from"
+            )
         markets = self._own(self._market, today)
         if markets is None or not self._is_equity(symbol):
             return VolatilitySource(

@@ -13,10 +13,28 @@ from ....core.validation.backtest import Backtest
 from ....core.validation.track import Track, Verdict
 from ....schemas.config import Config
 from ..backtest import HEADERS, LEGEND, optional, rows, share, title
+from ..suite import suite_row
 from .chart import margin_chart
 
 
 def report(result: Backtest, verdicts: Sequence[Verdict], config: Config, seed: int) -> str:
+    return render(
+        "backtest.html",
+        config,
+        seed,
+        title=title(verdicts, config.margin.confidence),
+        headers=HEADERS,
+        rows=rows(verdicts),
+        legend=LEGEND,
+        notes=result.notes,
+        accounts=[
+            (track.account, verdict, margin_chart(track), _exceedance_rows(track))
+            for track, verdict in zip(result.tracks, verdicts, strict=True)
+        ],
+    )
+
+
+def render(template: str, config: Config, seed: int, **values: object) -> str:
     templates = Environment(
         loader=FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -28,16 +46,9 @@ def report(result: Backtest, verdicts: Sequence[Verdict], config: Config, seed: 
     templates.filters.update(
         dollars="${:,.0f}".format, thousands="{:,}".format, px="{:.1f}".format, share=share
     )
-    return templates.get_template("backtest.html").render(
-        title=title(verdicts, config.margin.confidence),
-        headers=HEADERS,
-        rows=rows(verdicts),
-        legend=LEGEND,
-        notes=result.notes,
-        accounts=[
-            (track.account, verdict, margin_chart(track), _exceedance_rows(track))
-            for track, verdict in zip(result.tracks, verdicts, strict=True)
-        ],
+    templates.filters.update(suite_row=suite_row, bounds="{0[0]:.2%} and {0[1]:.2%}".format)
+    return templates.get_template(template).render(
+        values,
         version=version("marginwatch"),
         seed=seed,
         changed=list(_changes(msgspec.to_builtins(config), msgspec.to_builtins(Config()))),

@@ -1,0 +1,1 @@
+"""The standard suite of strategies that `backtest --strategies` runs."""
