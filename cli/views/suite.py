@@ -21,10 +21,10 @@ SUITE_HEADERS = (
 )
 SUITE_LEGEND = (
     "Margin is the risk charge. A trial is one strategy in one direction on one day. VaR may be "
-    f"exceeded in {VAR_LIMIT:.0%} of trials, and margin in {MARGIN_LIMIT:.2%}. A family `passes` "
-    "or `fails` with 95% confidence; `within` and `above` say on which side of the limits it lies "
-    "where the sample is too small to be sure. All the trials of two neighbouring days count as "
-    "one at most. `idle` counts the strategies whose mean margin is above their largest loss, "
+    f"exceeded in {VAR_LIMIT:.0%} of trials, and margin in {MARGIN_LIMIT:.2%}. A family passes or "
+    "fails with 95% confidence, for which all the trials of two neighbouring days count as one at "
+    'most. Where the sample is too small to be sure, the verdict is "within" or "above" the '
+    "limits. The last column counts the strategies whose mean margin is above their largest loss, "
     f"which is judged only on {IDLE_DAYS} days or more."
 )
 

@@ -180,7 +180,7 @@ def _coupons(positions: Sequence[Position], today: date, end: date, reference: R
     return paid
 
 
-def track_of(days: Outcomes) -> Track:
+def track_of(days: Outcomes, tolerance: float = 0.0) -> Track:
     margins = [margin for _, (margin, _) in days]
     return Track(
         account=margins[0].account,
@@ -189,4 +189,5 @@ def track_of(days: Outcomes) -> Track:
         parts={part: np.array([getattr(margin, part) for margin in margins]) for part in PARTS},
         value_at_risk=np.array([margin.value_at_risk for margin in margins]),
         losses=np.array([loss for _, (_, loss) in days]),
+        tolerance=tolerance,
     )

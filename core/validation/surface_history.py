@@ -49,11 +49,11 @@ class SurfaceHistory:
         return [
             self._chain(day, factors, float(spot))
             for day, factors, spot in zip(
-                days, self.factors[ours], closes.closes[theirs], strict=True
+                days.tolist(), self.factors[ours], closes.closes[theirs], strict=True
             )
         ]
 
-    def _chain(self, day: np.datetime64, factors: Floats, spot: float) -> ChainDay:
+    def _chain(self, day: date, factors: Floats, spot: float) -> ChainDay:
         """Volatilities and no prices, at exactly the pivots' tenors."""
         days = np.repeat(_CHAIN_DAYS, len(_CHAIN_DEVIATIONS))
         years = days / 365
@@ -62,9 +62,9 @@ class SurfaceHistory:
         absent = np.full(len(days), np.nan)
         return ChainDay(
             underlying=self.underlying,
-            date=day.item(),
+            date=day,
             spot=spot,
-            expiries=day + days,
+            expiries=np.datetime64(day) + days,
             strikes=spot * ratios,
             is_call=spot * ratios >= spot,
             bids=absent,

@@ -32,6 +32,7 @@ class Track:
     parts: dict[str, Floats]  # by each of PARTS
     value_at_risk: Floats
     losses: Floats  # over the two business days that followed
+    tolerance: float = 0.0  # dollars by which a loss may pass VaR or margin and not exceed it
 
     @property
     def margin(self) -> Floats:
@@ -40,11 +41,11 @@ class Track:
 
     @property
     def beyond_var(self) -> Flags:
-        return self.losses > self.value_at_risk
+        return self.losses > self.value_at_risk + self.tolerance
 
     @property
     def beyond_margin(self) -> Flags:
-        return self.losses > self.margin
+        return self.losses > self.margin + self.tolerance
 
 
 class Verdict(Struct, frozen=True, kw_only=True):

@@ -12,12 +12,15 @@ from ..past_market import close_of
 from .sources import StrategyName, Struck, StruckDay
 
 _MONTHS = range(1, 8)
-_CONTRACTS, _MULTIPLIER = 10, 1000  # in each leg, whatever the root's own multiplier
-_STRATEGIES = {
-    StrategyName("futures outrights", f"month {month}"): {month: 1} for month in _MONTHS
-} | {
-    StrategyName("futures spreads", f"month {near} against {far}"): {near: 1, far: -1}
-    for near, far in combinations(_MONTHS, 2)
+_CONTRACTS, _MULTIPLIER = 10.0, 1000  # in each leg, whatever the root's own multiplier
+_EQUAL_VALUE = "equal-value futures spreads"
+_STRATEGIES = {  # each with its months: the first is bought, and the second is sold
+    **{StrategyName("futures outrights", f"month {month} future"): (month,) for month in _MONTHS},
+    **{
+        StrategyName(family, f"month {near}/{far} {name}"): (near, far)
+        for family, name in (("futures spreads", "spread"), (_EQUAL_VALUE, "equal-value spread"))
+        for near, far in combinations(_MONTHS, 2)
+    },
 }
 
 
@@ -33,20 +36,28 @@ class FuturesSource:
     def strike(self, closes: list[date]) -> StruckDay:
         """Month 1 is the first contract that lasts until the last of `closes`."""
         today, end = closes[0], closes[-1]
-        struck, losses, symbols = StruckDay(today), {}, {}
+        struck, symbols, prices, losses = StruckDay(today), {}, {}, {}
         for month, expiry in zip(_MONTHS, self._prices.expiries_from(end), strict=False):
             before, after = self._prices.price(expiry, today), self._prices.price(expiry, end)
             if before is None or after is None:
                 continue
             listed = self._listing(month, expiry, is_negative=before <= 0)
             struck.events += [listed, Price(ts=close_of(today), symbol=listed.symbol, price=before)]
-            symbols[month], losses[month] = listed.symbol, _MULTIPLIER * (before - after)
-        for name, legs in _STRATEGIES.items():
-            if legs.keys() <= symbols.keys():
-                struck.strategies[name] = Struck(
-                    {symbols[month]: side * _CONTRACTS for month, side in legs.items()},
-                    sum(side * _CONTRACTS * losses[month] for month, side in legs.items()),
-                )
+            symbols[month], prices[month] = listed.symbol, before
+            losses[month] = _MULTIPLIER * (before - after)
+        for name, months in _STRATEGIES.items():
+            if not symbols.keys() >= set(months):
+                continue
+            sizes = dict(zip(months, (_CONTRACTS, -_CONTRACTS), strict=False))
+            if name.family == _EQUAL_VALUE:
+                near, far = months
+                if min(prices[near], prices[far]) <= 0:
+                    continue
+                sizes[near] *= prices[far] / prices[near]
+            struck.strategies[name] = Struck(
+                {symbols[month]: size for month, size in sizes.items()},
+                sum(size * losses[month] for month, size in sizes.items()),
+            )
         return struck
 
     def notes(self) -> list[str]:

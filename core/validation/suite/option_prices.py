@@ -8,9 +8,10 @@ from datetime import date, timedelta
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import brentq
 
-from ...arrays import Floats, Indices
+from ...arrays import Floats
 from ...calendar import add_business_days, is_business_day
 from ...history import ChainDay, History
 from ...pricing.curve import Curve
@@ -134,7 +135,7 @@ class _QuotedExpiry(ExpiryPrices):
         return sum(self._quotes[strike, is_call]) / 2
 
 
-def _rows_of(chain: ChainDay, expiry: date) -> Indices:
+def _rows_of(chain: ChainDay, expiry: date) -> NDArray[np.intp]:
     """No rows where two classes, such as SPX and SPXW, share the expiry: a chain has no roots."""
     rows = np.flatnonzero(chain.expiries == np.datetime64(expiry))
     series = np.where(chain.is_call[rows], chain.strikes[rows], -chain.strikes[rows])

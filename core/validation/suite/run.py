@@ -29,6 +29,8 @@ from .sources import StrategyName, StrategySource, StruckDay
 
 Direction = Literal["long", "short"]
 DIRECTIONS: dict[Direction, int] = {"long": 1, "short": -1}
+# An option that expires worthless loses just its VaR, the premium, give or take a rounded cent.
+_TIE = 1.0  # dollars
 _DAYS_NAMED = 12  # in a note
 
 
@@ -86,8 +88,7 @@ def run_suite(
                 for held, outcome in _margined(source, source.strike(closes), scenarios, config):
                     outcomes[held].append((closes[0], outcome))
         for symbol in history.chains:
-            if source_of_pivots := scenarios.record.factors[symbol].pivot_source:
-                pivots[symbol, source_of_pivots].append(closes[0])
+            pivots[symbol, _source_of_pivots(symbol, scenarios, prices)].append(closes[0])
         if progress:
             progress(done, len(tested))
 
@@ -96,13 +97,13 @@ def run_suite(
         own = [_held(source, name, side) for name in source.strategies for side in DIRECTIONS]
         if not outcomes.keys() & own:
             raise Unusable(f"{source.name}: no strategy could be struck on any day that was tested")
-        tracks |= {held: track_of(outcomes[held]) for held in own if held in outcomes}
+        tracks |= {held: track_of(outcomes[held], _TIE) for held in own if held in outcomes}
         found = source.notes() + _missing_days(covered[source], calendar)
         found += _missing_families(own, tracks)
         notes += [f"{source.name}: {note}" for note in found]
     notes += [
-        f"the source of {symbol}'s pivots in the scenarios is `{source}` on {len(days):,} days, "
-        f"from {days[0]} to {days[-1]}"
+        f"the scenarios take {symbol}'s pivots from {source} on {len(days):,} days, "
+        f"{days[0]} to {days[-1]}"
         for (symbol, source), days in pivots.items()
     ]
     return SuiteResult(tracks, notes + first_warnings(outcomes.values()))
@@ -161,6 +162,14 @@ def _sets(
     cycle = sorted(days | {day for day in refits if day > calendar[tested[0]]})
     sets = daily_sets(history, config.scenarios, leader, cycle, seed)
     return (scenarios for day, scenarios in zip(cycle, sets, strict=True) if day in days)
+
+
+def _source_of_pivots(symbol: str, scenarios: ScenarioSet, prices: SuitePrices) -> str:
+    """Chains serve only once there are enough of them, so a short run may test other pivots."""
+    source = scenarios.record.factors[symbol].pivot_source
+    if source == "chains" and any(one.underlying == symbol for one in prices.surfaces):
+        return "the fitted surface"
+    return "assumed moves" if source in (None, "assumed") else str(source)
 
 
 def _held(source: StrategySource, name: StrategyName, direction: Direction) -> HeldStrategy:

@@ -118,7 +118,7 @@ def _standard() -> list[OptionStrategy]:
         _hedged(one)
         for one in strategies
         if one.family not in ("verticals", "flies", "straddles")
-        and (len(one.legs) > 1 or one.legs[0].delta == 25)
+        and (one.legs[0].delta == 25 or len(one.legs) > 1)
     ]
     families = list(dict.fromkeys(one.family for one in strategies))
     return sorted(strategies, key=lambda one: families.index(one.family))

@@ -80,7 +80,7 @@ def _verdict(
     days, on_day, trials = np.unique(dates, return_inverse=True, return_counts=True)
     independent = _independent_days(days)
     var, margin = (
-        pooled_rate(np.bincount(on_day, beyond.astype(float)), trials.astype(float), independent)
+        pooled_rate(np.bincount(on_day, beyond).astype(float), trials.astype(float), independent)
         for beyond in (beyond_var, beyond_margin)
     )
     findings: tuple[Finding, Finding] = _finding(var, VAR_LIMIT), _finding(margin, MARGIN_LIMIT)

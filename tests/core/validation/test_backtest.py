@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import ndtr
 
-from marginwatch.core.history import History
+from marginwatch.core.history import FuturesHistory, History
 from marginwatch.core.margin.monitor import Monitor
 from marginwatch.core.scenarios.calibration import calibrate
 from marginwatch.core.scenarios.history.calibration_data import gather
@@ -153,6 +153,41 @@ def test_a_future_loses_its_variation():
     future = Instrument(ts=TS, symbol="ESH0", kind="future", underlying="SPX", multiplier=50)
     track = run(book({"ESH0": 3}, listings=[future]))[0]["A"]
     assert track.losses == pytest.approx(150 * (SPX.closes[-10:-2] - SPX.closes[-8:]), abs=0.02)
+
+
+VX_EXPIRIES = [date(2019, 11, 20), date(2019, 12, 10), date(2020, 1, 22), date(2020, 2, 19)]
+VX_PRICES = 20 + shocks(7, 601 * 4).reshape(601, 4)
+VX = FuturesHistory("VX", SPX.dates, np.array(VX_EXPIRIES, "datetime64[D]"), VX_PRICES)
+
+
+def vx_book(expiry, restrike=None):
+    future = Instrument(ts=TS, symbol="VXZ9", kind="future", multiplier=1000, expiry=expiry)
+    return book({"VXZ9": 2}, listings=[future], restrike=restrike)
+
+
+def test_a_future_with_a_history_by_contract_has_its_own_prices_up_to_its_expiry():
+    track = run(vx_book(VX_EXPIRIES[1]), futures=[VX])[0]["A"]
+    own = VX_PRICES[-10:-3, 1]  # from 2 December to its last day
+    expected = 2000 * (own[:-1] - np.append(own[2:], own[-1]))
+    assert track.losses == pytest.approx(expected, abs=0.02)
+
+
+def test_a_restruck_future_keeps_its_place_on_the_curve():
+    day = date(2019, 11, 12)  # when the second month was December's
+    books = vx_book(VX_EXPIRIES[2], restrike=DECEMBER)
+    track = run(books, futures=[VX], first=day, last=day)[0]["A"]
+    before, _, after = VX_PRICES[SPX.dates >= np.datetime64(day), 1][:3]
+    assert track.losses == pytest.approx(
+        [2000 * VX_PRICES[-10, 2] * (1 - after / before)], abs=0.02
+    )
+
+
+@pytest.mark.parametrize(
+    ("expiry", "message"), [(None, "needs an `expiry`"), (date(2019, 12, 18), "no contract does")]
+)
+def test_a_future_that_its_roots_history_lacks(expiry, message):
+    with pytest.raises(Unusable, match=message):
+        run(vx_book(expiry), futures=[VX])
 
 
 def test_a_future_may_go_below_zero_during_the_run():
