@@ -9,6 +9,7 @@ from datetime import date, timedelta
 import numpy as np
 
 from ...schemas.config import Config
+from ...schemas.config.scenarios import ScenarioSettings
 from ...schemas.errors import Unusable
 from ...schemas.ledger import Position, Positions
 from ...schemas.risk import MarginUpdate
@@ -59,8 +60,9 @@ def backtest(
         notes[f"the run begins on {days[0]}, the first day that can be margined"] = None
     past = PastMarket(sources, curve, settings, leader, futures)
     outcomes: dict[str, Outcomes] = defaultdict(list)
-    if not books.has_treasuries:  # nothing else moves with the curve, whose daily refit is slow
-        sources = replace(sources, curve={})
+    if not books.has_treasuries:
+        sources, note = curve_for_options(sources, books.has_options, days[0], settings)
+        notes |= dict.fromkeys(note)
     sets = daily_sets(sources, settings, leader, days, seed)
     for done, (at, scenarios) in enumerate(zip(span, sets, strict=True), 1):
         closes = calendar[at : at + HORIZON + 1]
@@ -77,6 +79,20 @@ def backtest(
             notes[f"{account}: left out {missed} days with no live position or no close"] = None
     tracks = [track_of(outcomes[account]) for account in books.accounts if outcomes[account]]
     return Backtest(tracks, list(notes))
+
+
+def curve_for_options(
+    sources: CalibrationData, has_options: bool, first: date, settings: ScenarioSettings
+) -> tuple[CalibrationData, list[str]]:
+    """The curve's daily refit is slow, so it is kept only where options can move with it."""
+    if not has_options:
+        return replace(sources, curve={}), []
+    refitted = first.replace(day=1) - timedelta(days=1)
+    known = (np.count_nonzero(moves.until(refitted).values) for moves in sources.curve.values())
+    if all(count >= settings.least_days for count in known):
+        return sources, []
+    note = f"the curve has too few days before {first} to be simulated, so options ignore its moves"
+    return replace(sources, curve={}), [note]
 
 
 def first_warnings(outcomes: Iterable[Outcomes]) -> list[str]:

@@ -32,6 +32,7 @@ class DayBooks:
 class Books(Protocol):
     accounts: list[str]
     has_treasuries: bool
+    has_options: bool
 
     def on(self, day: date, past: PastMarket) -> DayBooks: ...
 
@@ -53,7 +54,7 @@ class UnitBooks:
             for side, sign in (("long", 1), ("short", -1))
         }
         self.accounts = list(self._sides)
-        self.has_treasuries = False
+        self.has_treasuries = self.has_options = False
         self._listings: list[ReferenceEvent] = [
             Account(ts=LONG_AGO, account=name, member=name, kind="firm") for name in self._sides
         ]
@@ -100,6 +101,9 @@ class HeldBooks:
         self.accounts = list(self._positions)
         self._reference = reference_of(self._listings)
         self.has_treasuries = bool(self._reference.valued_off_the_curve())
+        self.has_options = any(
+            parse_option(one.symbol) for held in self._positions.values() for one in held
+        )
         self._restrike = restrike
         for account in self.accounts:
             self._reference.account(account)

@@ -59,10 +59,11 @@ class PastFutures:
         return prices
 
     def _root_of(self, listed: Instrument) -> ContractPrices | None:
-        """`VXG8` is one of VX's, unless its `underlying` names another root."""
-        if listed.underlying in self.roots:
-            return self.roots[listed.underlying]
-        if (spelt := _CONTRACT.fullmatch(listed.symbol)) and spelt[1] in self.roots:
-            follows = FUTURES_ROOTS.get(spelt[1])
-            return self.roots[spelt[1]] if listed.underlying in (None, follows) else None
-        return None
+        """`VXG8` is one of VX's, and so is a future on VIX, unless `underlying` says otherwise."""
+        spelt = _CONTRACT.fullmatch(listed.symbol)
+        own = spelt[1] if spelt else listed.symbol
+        name = (listed.underlying or own).removesuffix("=F")
+        index = FUTURES_ROOTS.get(name, name)
+        related = [root for root, followed in FUTURES_ROOTS.items() if followed == index]
+        names = [name, *sorted(related, key=lambda root: root != own)]
+        return next((self.roots[root] for root in names if root in self.roots), None)

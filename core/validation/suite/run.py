@@ -17,7 +17,14 @@ from ...products.option import LONG_AGO
 from ...scenarios.history.calibration_data import CalibrationData
 from ...scenarios.history.universe import names_of
 from ...scenarios.scenario_set import ScenarioSet
-from ..backtest import Outcomes, backtest_span, first_warnings, fully_priced, track_of
+from ..backtest import (
+    Outcomes,
+    backtest_span,
+    curve_for_options,
+    first_warnings,
+    fully_priced,
+    track_of,
+)
 from ..cycle import daily_sets
 from ..past_market import PastMarket, close_of
 from ..surface_history import SurfaceHistory
@@ -77,6 +84,8 @@ def run_suite(
     sources = _sources(history, prices, past)
     covered = {source: _covered(source, calendar, span) for source in sources}
     tested = sorted(set().union(*covered.values()))[::every]
+    has_options = bool(prices.chains or prices.surfaces)
+    history, notes = curve_for_options(history, has_options, calendar[tested[0]], settings)
 
     outcomes: dict[HeldStrategy, Outcomes] = defaultdict(list)
     pivots: dict[tuple[str, str], list[date]] = defaultdict(list)
@@ -92,7 +101,7 @@ def run_suite(
         if progress:
             progress(done, len(tested))
 
-    tracks, notes = {}, []
+    tracks = {}
     for source in sources:
         own = [_held(source, name, side) for name in source.strategies for side in DIRECTIONS]
         if not outcomes.keys() & own:
@@ -154,12 +163,8 @@ def _sets(
 ) -> Iterator[ScenarioSet]:
     """The refits stay at the ends of months, so a day's set is the same whichever are tested."""
     days = {calendar[at] for at in tested}
-    month_ends = {(day.year, day.month): day for day in calendar}
-    refits = {
-        month_ends.get((day.year, day.month - 1) if day.month > 1 else (day.year - 1, 12), day)
-        for day in days
-    }
-    cycle = sorted(days | {day for day in refits if day > calendar[tested[0]]})
+    month_ends = {(day.year, day.month): day for day in calendar[tested[0] : tested[-1] + 1]}
+    cycle = sorted(days.union(month_ends.values()))
     sets = daily_sets(history, config.scenarios, leader, cycle, seed)
     return (scenarios for day, scenarios in zip(cycle, sets, strict=True) if day in days)
 

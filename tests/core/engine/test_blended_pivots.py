@@ -144,7 +144,10 @@ def test_a_series_between_one_and_three_years_takes_some_of_the_long_grid():
 
 def test_under_a_month_volatility_moves_by_the_nine_day_pivots_or_else_the_term_rule():
     month = dict.fromkeys(PIVOTS, 0.2)
-    by_rule, given = loss_from_moves(9, 100, month), loss_from_moves(9, 100, month | dict.fromkeys(SHORT_PIVOTS, 0.5))
+    by_rule, given = (
+        loss_from_moves(9, 100, month),
+        loss_from_moves(9, 100, month | dict.fromkeys(SHORT_PIVOTS, 0.5)),
+    )
     assert by_rule.expected_shortfall == approx(loss_by_quantlib(9, 100, 0.2 * 1.57), abs=0.5)
     assert given.expected_shortfall == approx(loss_by_quantlib(9, 100, 0.5), abs=0.5)
     assert (len(by_rule.warnings), given.warnings) == (1, [])

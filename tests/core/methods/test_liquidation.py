@@ -19,7 +19,9 @@ ONLY_VEGA = {"delta_spread": 0, "delta_notional": 1e9, "vega_notional": 1e6, "ve
 def market(nearest=True, **liquidation):
     """By default with one bucket for each series, as the filing has it."""
     scenarios = fat_tailed("SPX", "AAA", "BBB")
-    house = House(scenarios, liquidation=liquidation, margin=NO_NOISE["margin"] | {"nearest_pivot": nearest})
+    house = House(
+        scenarios, liquidation=liquidation, margin=NO_NOISE["margin"] | {"nearest_pivot": nearest}
+    )
     for symbol, price in {"SPX": 4000, "SPY": 400, "AAA": 100, "BBB": 100}.items():
         house.price(symbol, price)
     return house

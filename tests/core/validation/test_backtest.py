@@ -126,7 +126,7 @@ def test_an_options_loss_by_hand_up_to_its_expiry():
     expected = 1000 * (np.array(values[2:]) - values[:3])
     assert tracks["A"].losses == pytest.approx(expected, abs=0.05)
     assert "from VIX with an assumed smile" in notes[0]
-    assert notes[1] == "A: left out 5 days with no live position or no close"
+    assert notes[-1] == "A: left out 5 days with no live position or no close"
 
 
 def test_a_customers_segregated_longs_count_in_neither_margin_nor_loss():
@@ -204,6 +204,22 @@ def test_a_coupon_is_no_loss():
     track = run(book({"N": 1e6}, listings=[note]), curve=flat_curves(levels))[0]["A"]
     days = (SPX.dates[-8:] - SPX.dates[-10:-2]).astype(int)
     assert track.losses == pytest.approx(-1e6 * 0.04 * days / 365, rel=0.04)
+
+
+def test_options_move_with_the_curve_if_it_has_history_enough():
+    strike = round(close(SPX, DECEMBER))
+    box = {
+        f"SPXW241220{side}{(strike + step) * 1000:08}": size
+        for side, step, size in (("C", 0, 1), ("P", 0, -1), ("C", 50, -1), ("P", 50, 1))
+    }
+    levels = 0.04 + np.cumsum(shocks(4, 601)) / 2000
+    (long, _), (short, notes) = (
+        run(book(box), curve=flat_curves(levels[-days:]), last=DECEMBER) for days in (601, 20)
+    )
+    # The box is a five-year zero of $5,000, and the curve's two-day 99% move is about 17 bp.
+    rise = long["A"].value_at_risk - short["A"].value_at_risk
+    assert rise == pytest.approx([5000 * np.exp(-5 * levels[-10]) * 5 * 0.0017], rel=0.4)
+    assert "the curve has too few days" in notes[0]
 
 
 def test_a_day_without_a_close_is_left_out():
