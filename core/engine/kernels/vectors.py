@@ -31,14 +31,18 @@ def add_rate_pnl(pnl: Floats, totals: Floats, yields: Singles) -> None:
 
 @vector_kernel
 def hedged_range(pnl: Singles, change: Floats, count: int) -> float:
-    """How far a sample of the P&L strays from a straight line in the spot."""
+    """How far a sample of the P&L strays from a straight line in the spot.
+
+    A book that is long options strays far into gains and little into losses, and margin is about
+    the losses. So the gains count only up to a few times the worst loss.
+    """
     low, high = count // 20, count - count // 20
     slope = (pnl[high] - pnl[low]) / max(change[high] - change[low], 1e-12)
     least = most = pnl[low] - slope * change[low]
     for scenario in range(count // 200, count, count // 100):
         hedged = pnl[scenario] - slope * change[scenario]
         least, most = min(least, hedged), max(most, hedged)
-    return most - least
+    return min(most - least, max(4 * abs(least), (most - least) / 20))
 
 
 @kernel
