@@ -8,7 +8,7 @@ from ...schemas.config.margin import MarginSettings
 from ..arrays import Floats
 from ..calendar import YEAR, horizon
 from ..market.market import MarketData
-from ..market.surface import Surface
+from ..market.volatility.surface import Surface
 from ..pricing.terms import RATE_BUMP, TERMS, Records, attach_boundaries
 from .kernels.legs import UNFIXED
 

@@ -28,7 +28,7 @@ class Tape:
     def __init__(self, first: Tick) -> None:
         self.first = first
         self.last = first
-        self._recent: list[Tick] = []
+        self.recent: list[Tick] = []
         self._days: dict[date, _Day] = {}
         self.add(first)
 
@@ -39,9 +39,9 @@ class Tape:
             self.last = tick
         elif tick.time < self.first.time:
             self.first = tick
-        self._recent.insert(bisect_right(self._recent, tick.time, key=_time), tick)
-        if len(self._recent) > 2 * _RECENT_TICKS:
-            del self._recent[:_RECENT_TICKS]
+        self.recent.insert(bisect_right(self.recent, tick.time, key=_time), tick)
+        if len(self.recent) > 2 * _RECENT_TICKS:
+            del self.recent[:_RECENT_TICKS]
 
         today = new_york_date(tick.time)
         day = self._days.get(today)
@@ -65,14 +65,14 @@ class Tape:
         """The last price up to `time`; the nearest after it if there is none."""
         if time >= self.last.time:
             return self.last.price
-        place = bisect_right(self._recent, time, key=_time)
+        place = bisect_right(self.recent, time, key=_time)
         if place:
-            return self._recent[place - 1].price
-        return min(self.landmarks() + self._recent[:1], key=lambda t: abs(t.time - time)).price
+            return self.recent[place - 1].price
+        return min(self.landmarks() + self.recent[:1], key=lambda t: abs(t.time - time)).price
 
     def next_time(self, time: float) -> float:
         """When the first tick after `time` was; there must be one."""
-        return self._recent[bisect_right(self._recent, time, key=_time)].time
+        return self.recent[bisect_right(self.recent, time, key=_time)].time
 
     def fixing(self, on: date, session: Session) -> float | None:
         """The price that a session's expiries would settle at; None before the tape began."""
@@ -91,7 +91,7 @@ class Tape:
         return sorted(dict.fromkeys([self.first, *ticks]), key=_time)
 
     def ticks(self) -> list[Tick]:
-        return sorted(self.landmarks() + self._recent, key=_time)
+        return sorted(self.landmarks() + self.recent, key=_time)
 
 
 def _time(tick: Tick) -> float:

@@ -123,6 +123,11 @@ def default_kind(symbol: str) -> InstrumentKind:
     return "etf" if symbol in FOLLOWS or symbol in LEVERAGED_FUNDS else "stock"
 
 
+def with_minis(symbol: str) -> list[str]:
+    """An index's ticks, yield and settlements are also those of its fractions."""
+    return [symbol, *(mini for mini, (parent, _) in MINI_INDICES.items() if parent == symbol)]
+
+
 def index_of_future(symbol: str) -> str | None:
     """SPX for ES, /ES, ESZ3 and Yahoo's ES=F. The caller knows that the symbol is a future's."""
     found = _INDEX_FUTURE.fullmatch(symbol)

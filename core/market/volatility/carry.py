@@ -5,12 +5,12 @@ from datetime import datetime, time
 
 import numpy as np
 
-from ...schemas.reference import Dividends, Instrument
-from ..arrays import Floats
-from ..calendar import NEW_YORK, YEAR
-from ..pricing.curve import Curve
-from ..pricing.terms import TERMS, Records, whole_quarters
-from ..products.registry import product_of
+from ....schemas.reference import Dividends, Instrument
+from ...arrays import Floats
+from ...calendar import NEW_YORK, YEAR
+from ...pricing.curve import Curve
+from ...pricing.terms import TERMS, Records, whole_quarters
+from ...products.registry import product_of
 
 
 @dataclass(frozen=True, slots=True)

@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...schemas.prices import Price
-from ..arrays import Floats
-from ..pricing.formulas import BACHELIER, BINARY
-from ..pricing.lattice import escrow
-from ..pricing.options import european_value, implied_volatilities
-from ..pricing.terms import SERIES, Records, attach_boundaries
-from ..products.option import Series
+from ....schemas.prices import Price
+from ...arrays import Floats
+from ...pricing.formulas import BACHELIER, BINARY
+from ...pricing.lattice import escrow
+from ...pricing.options import european_value, implied_volatilities
+from ...pricing.terms import SERIES, Records, attach_boundaries
+from ...products.option import Series
 from .carry import Carry
 
 _PARITY_STRIKES = 5  # nearest the money

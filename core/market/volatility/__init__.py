@@ -1,0 +1,1 @@
+"""From option quotes to each expiry's forward and smile."""
