@@ -45,6 +45,10 @@ def main(folder: str, spx_path: str, vix_path: str) -> None:
     observed = np.array([daily[pivot].values for pivot in PIVOTS])
     describe("Observed daily log changes", observed, history.spot_moves().values)
 
+    if "9d:50" in daily:
+        ratio = daily["9d:50"].values.std() / daily["1m:50"].values.std()
+        print(f"  9d:50 against 1m:50: {ratio:.2f}")
+
     as_of = history.dates[-1].item()
     for what, source in (
         ("chains", {"chains": {"SPX": chains}}),
@@ -53,6 +57,8 @@ def main(folder: str, spx_path: str, vix_path: str) -> None:
         scenarios = calibrate(spx, settings, as_of=as_of, **source)
         moves = scenarios.pivot_moves("SPX")[: len(PIVOTS), : scenarios.count]
         describe(f"Scenarios from {what}", moves, scenarios.returns("SPX")[: scenarios.count])
+        nine_day = scenarios.short_pivot_moves("SPX")[1, : scenarios.count]
+        print(f"  9d:50 against 1m:50: {nine_day.std() / moves[1].std():.2f}")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The S&P 500's scale factor in calm 2017, and day by day in March 2020.
+"""The S&P 500's scale factor in calm 2017, and its volatility day by day in March 2020.
 
 python benchmarks/model_scale_factors.py SPX.csv
 """
@@ -28,14 +28,14 @@ def main(path: str) -> None:
         f"2017: from {min(scales):.2f} to {max(scales):.2f}, mean {mean:.2f}, last {scales[-1]:.2f}"
     )
 
-    print("\nclose       refit       at refit  forecast  long run  factor")
+    print("\nclose       refit       forecast  smoothed  ten years  factor")
     crash = [day for day in closes if date(2020, 2, 20) <= day <= date(2020, 3, 31)]
     for scenarios in daily_sets(sources, settings, "SPX", crash, 0):
         record = scenarios.record
-        factor, proxy = record.factors["SPX"], record.proxies["SPX"]
-        variances = (factor.fit.variance, proxy.forecast_variance, proxy.long_run_variance)
+        own, proxy = record.variances["SPX"], record.proxies["SPX"]
+        variances = (own.forecasts[0], own.simulated, proxy.floor_variance)
         volatilities = "".join(f"{sqrt(252 * variance):10.1%}" for variance in variances)
-        print(f"{record.as_of}  {record.refit.day}{volatilities}{factor.scale:8.2f}")
+        print(f"{record.as_of}  {record.refit.day}{volatilities}{record.factors['SPX'].scale:8.2f}")
 
 
 if __name__ == "__main__":

@@ -19,6 +19,7 @@ class History:
     dates: Dates
     closes: Floats  # adjusted where the source has that; a future's may be zero or negative
     warnings: tuple[str, ...] = ()
+    dollar_volumes: Floats | None = None  # each day's traded close × volume; NaN if absent
 
 
 @dataclass(frozen=True)

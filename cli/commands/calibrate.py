@@ -25,8 +25,9 @@ def command(
         Option(
             "--previous",
             metavar="SET",
-            help="An earlier set. Within its month only the scale factors and the Treasury curve "
-            "are brought up to date; otherwise everything is refitted.",
+            help="An earlier set. Within its month only the variances, the scale factors and the "
+            "Treasury curve are brought up to date; otherwise everything is refitted, and the "
+            "change is phased in.",
         ),
     ] = None,
     mapping: Map = None,

@@ -1,20 +1,23 @@
 """A scenario set described: each factor's fit, source and scale factor."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from math import sqrt
 
 import msgspec
 import numpy as np
 
+from ...core.arrays import Floats
 from ...core.scenarios.borrowed import TRADING_DAYS
-from ...core.scenarios.columns import PIVOTS
-from ...core.scenarios.metadata import Factor, Fit
+from ...core.scenarios.columns import CHANGE, PIVOTS, SHORT_PIVOTS
+from ...core.scenarios.metadata import Factor, Fit, Scaling, variance_key
 from ...core.scenarios.scenario_set import ScenarioSet
 from .plain_table import print_table
 
 _FIT_HEADERS = ("days", "alpha", "gamma", "beta", "dof", "skew", "forecast\nvol", "sample\nvol")
 _CURVE_YEARS = (0.25, 1, 2, 5, 10, 30)
 _MOST_STRESSED_NAMES = 6
+_MOST_FLAGGED_NAMES = 5
 
 
 def headline(scenarios: ScenarioSet) -> str:
@@ -30,13 +33,28 @@ def headline(scenarios: ScenarioSet) -> str:
 
 
 def flags(scenarios: ScenarioSet) -> list[str]:
-    notes = [f"{name}: {note}" for name in scenarios.symbols if (note := scenarios.warning(name))]
+    """Names that have the same warning share a line, once there are more than a few."""
+    flagged = defaultdict(list)
+    for name in scenarios.symbols:
+        if warning := scenarios.warning(name):
+            flagged[warning].append(name)
+    notes = []
+    for warning, names in flagged.items():
+        if len(names) > _MOST_FLAGGED_NAMES:
+            shown = ", ".join(names[:_MOST_FLAGGED_NAMES])
+            names = [f"each of {shown} and {len(names) - _MOST_FLAGGED_NAMES:,} more"]
+        notes += [f"{name}: {warning}" for name in names]
     record = scenarios.record
     for symbol, proxy in record.proxies.items():
         if proxy.last_day != record.as_of and not scenarios.warning(symbol):
             notes.append(f"{symbol}: its scale factor has no close after {proxy.last_day}")
     if record.curve_day and record.curve_day != record.as_of:
         notes.append(f"the Treasury curve ends on {record.curve_day}")
+    if record.refit and not record.refit.variances:
+        notes.append(
+            "the models are from a version 1 set, so no name's own variance is updated until the "
+            "next refit; calibrate without --previous to refit now"
+        )
     return notes
 
 
@@ -53,14 +71,23 @@ def print_description(scenarios: ScenarioSet) -> None:
         print_table("Fits (GJR-GARCH, skewed t; volatilities a year)", ("", *_FIT_HEADERS), fits)
         if any(row[1].endswith("*") for row in fits):
             print("* Not estimated: the parameters are the settings' stand-ins.")
+    if record.variances:
+        print_table(
+            "Daily variances (volatilities a year, before scale factors)",
+            ("", "last close", "at refit", "today", "phase-in:\nfalls", "\nrises"),
+            _variance_rows(scenarios),
+        )
     if record.proxies:
         print_table(
             "Scale factors (volatilities a year)",
-            ("proxy", "at refit", "today", "long run", "since", "factor"),
+            ("proxy", "at refit", "today", "long run", "since", "ten years", "factor"),
             (_proxy_row(scenarios, symbol) for symbol in record.proxies),
         )
     if pivots := list(_pivot_rows(scenarios)):
-        print_table("Volatility pivots (99% two-day rise)", ("name", *PIVOTS), pivots)
+        headers = ("name", *(pivot.replace(":", "\n") for pivot in SHORT_PIVOTS + PIVOTS))
+        print_table("Volatility pivots by tenor and delta (99% two-day rise)", headers, pivots)
+    if volumes := list(_volume_rows(scenarios)):
+        print_table("Dollar volumes", ("name", "traded a day"), volumes)
     if (changes := scenarios.yield_changes(_CURVE_YEARS)) is not None:
         quantiles = np.quantile(changes[:, : scenarios.count], [0.01, 0.99], axis=1) * 1e4
         print_table(
@@ -82,6 +109,7 @@ def print_factors_as_json(scenarios: ScenarioSet) -> None:
     for symbol in scenarios.symbols:
         factor = scenarios.record.factors.get(symbol, Factor())
         low, high = np.quantile(scenarios.returns(symbol)[: scenarios.count], [0.01, 0.99])
+        variance = scenarios.record.variances.get(symbol)
         line = {
             "symbol": symbol,
             "kind": factor.kind if scenarios.record.refit else None,
@@ -93,7 +121,11 @@ def print_factors_as_json(scenarios: ScenarioSet) -> None:
             "scale_factor": factor.scale,
             "stress_beta": factor.beta,
             "pivots": _pivot_source(scenarios, symbol),
-            "warning": factor.warning,
+            "warning": scenarios.warning(symbol),
+            "variance": variance and variance.simulated,
+            "variance_day": variance and variance.last_day,
+            "dollar_volume": factor.dollar_volume,
+            "replayed": factor.replayed,
         }
         print(msgspec.json.encode(line).decode())
 
@@ -149,15 +181,51 @@ def _fit_row(name: str, fit: Fit, form: str) -> tuple[str, ...]:
     )
 
 
+def _variance_rows(scenarios: ScenarioSet) -> Iterator[tuple[str, ...]]:
+    for symbol, factor in scenarios.record.factors.items():
+        if factor.fit:
+            column = f"{symbol}:{CHANGE}" if scenarios.is_absolute(symbol) else symbol
+            form = _volatility_format(scenarios, symbol)
+            yield symbol, *_variance_cells(scenarios, symbol, column, form)
+        for name in factor.pivot_fits:
+            driven = [pivot for pivot, driver in factor.pivot_drivers.items() if driver == name]
+            column = f"{symbol}:{driven[len(driven) // 2]}" if driven else ""
+            yield (
+                f"  {name}",
+                *_variance_cells(scenarios, variance_key(symbol, name), column, ".1%"),
+            )
+
+
+def _variance_cells(scenarios: ScenarioSet, key: str, column: str, form: str) -> list[str]:
+    """The phase-in is what the column is multiplied by, beyond the change in its volatility."""
+    record = scenarios.record
+    assert record.refit is not None
+    at_refit, today = record.refit.variances[key].simulated, record.variances[key].simulated
+    cells = [str(record.variances[key].last_day), _annual(at_refit, form), _annual(today, form)]
+    if column not in record.refit.carried:
+        return [*cells, "", ""]
+    scaling, growth = record.scaling.get(column, Scaling()), sqrt(today / at_refit)
+    return [*cells, f"{scaling.falls / growth:.2f}", f"{scaling.rises / growth:.2f}"]
+
+
+def _volume_rows(scenarios: ScenarioSet) -> Iterator[tuple[str, str]]:
+    for symbol in scenarios.symbols:
+        if (dollars := scenarios.dollar_volume(symbol)) is not None:
+            yield symbol, f"${dollars:,.0f}"
+
+
 def _proxy_row(scenarios: ScenarioSet, symbol: str) -> tuple[str, ...]:
     factor, proxy = scenarios.record.factors[symbol], scenarios.record.proxies[symbol]
     assert factor.fit is not None
-    variances = (factor.fit.variance, proxy.forecast_variance, proxy.long_run_variance)
+    own = scenarios.record.variances.get(symbol)
+    today = own.simulated if own else proxy.forecast_variance
+    variances = (factor.fit.variance, today, proxy.long_run_variance)
     form = _volatility_format(scenarios, symbol)
     return (
         symbol,
         *(_annual(variance, form) for variance in variances),
         str(proxy.long_run_start),
+        _annual(proxy.floor_variance, form) if proxy.floor_variance else "",
         f"{factor.scale:.2f}",
     )
 
@@ -176,14 +244,20 @@ def _pivot_rows(scenarios: ScenarioSet) -> Iterator[tuple[str, ...]]:
         if scenarios.record.factors.get(symbol, Factor()).pivots_from is None:
             moves = scenarios.pivot_moves(symbol)
             if moves is not None:
-                rises = np.quantile(moves[: len(PIVOTS), : scenarios.count], 0.99, axis=1)
-                yield symbol, *(f"{rise:+.0%}" for rise in np.expm1(rises))
+                short = scenarios.short_pivot_moves(symbol)
+                nine_day = [""] * len(SHORT_PIVOTS) if short is None else _rises(scenarios, short)
+                yield symbol, *nine_day, *_rises(scenarios, moves[: len(PIVOTS)])
+
+
+def _rises(scenarios: ScenarioSet, moves: Floats) -> list[str]:
+    rises = np.quantile(moves[:, : scenarios.count], 0.99, axis=1)
+    return [f"{rise:+.0%}" for rise in np.expm1(rises)]
 
 
 def _print_stress(scenarios: ScenarioSet) -> None:
     stressed = slice(scenarios.count, None)
     columns = {
-        symbol: [_move(scenarios, symbol, move) for move in scenarios.returns(symbol)[stressed]]
+        symbol: list(_stress_cells(scenarios, symbol))
         for symbol in scenarios.symbols[:_MOST_STRESSED_NAMES]
     }
     pivots = scenarios.pivot_moves(scenarios.market) if scenarios.market else None
@@ -194,3 +268,12 @@ def _print_stress(scenarios: ScenarioSet) -> None:
         columns["10y yield"] = [f"{move * 1e4:+.0f}bp" for move in changes[0, stressed]]
     rows = zip(scenarios.stress_names, *columns.values(), strict=True)
     print_table("Stress scenarios", ("", *columns), rows)
+    if any(cell.endswith("*") for cells in columns.values() for cell in cells):
+        print("* The name's real move on those days.")
+
+
+def _stress_cells(scenarios: ScenarioSet, symbol: str) -> Iterator[str]:
+    replayed = scenarios.record.factors.get(symbol, Factor()).replayed
+    moves = scenarios.returns(symbol)[scenarios.count :]
+    for name, move in zip(scenarios.stress_names, moves, strict=True):
+        yield _move(scenarios, symbol, move) + ("*" if name in replayed else "")

@@ -8,6 +8,7 @@ from ...schemas.errors import Unusable
 from ..history import ChainDay, CurveHistory, History
 from .history.calibration_data import CalibrationData, gather
 from .history.universe import last_close
+from .phase_in import phased_in
 from .refit import Progress, refit
 from .rescale import rescale, why_refit
 from .scenario_set import ScenarioSet
@@ -56,7 +57,7 @@ def advance(
         )
     if previous.record.curve_fits and not sources.curve:
         raise Unusable(f"a refit is due, since {reason}, but the Treasury curve was not given")
-    return refit(sources, settings, as_of, seed, progress)
+    return phased_in(refit(sources, settings, as_of, seed, progress), previous, sources, settings)
 
 
 def _last_close_since(previous: ScenarioSet, sources: CalibrationData, as_of: date | None) -> date:

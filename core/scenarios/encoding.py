@@ -13,12 +13,12 @@ import msgspec
 import numpy as np
 
 from ...schemas.errors import Unusable
-from .columns import priced_symbol
-from .metadata import SetMetadata
+from .columns import SHORT_PIVOTS, priced_symbol, split_column
+from .metadata import SetMetadata, fits_version_1
 from .scenario_set import ScenarioSet
 
 MAGIC = b"\x89MWSET\r\n"
-VERSION = 1
+VERSION = 2
 _PREFIX = struct.Struct("<8sII")
 _CHECKSUM_BYTES = 32
 
@@ -39,7 +39,7 @@ def scenario_set_to_bytes(scenarios: ScenarioSet) -> bytes:
         _FileHeader(scenarios.id, rows, dtype, list(columns), scenarios.record)
     )
     header += b" " * (-len(header) % 8)  # so that the columns are aligned when read in place
-    parts = [_PREFIX.pack(MAGIC, VERSION, len(header)), header]
+    parts = [_PREFIX.pack(MAGIC, _version_needed(scenarios), len(header)), header]
     body = b"".join(parts + [values.astype(dtype).tobytes() for values in columns.values()])
     return body + sha256(body).digest()
 
@@ -68,6 +68,14 @@ def scenario_set_from_bytes(data: bytes) -> ScenarioSet:
     return ScenarioSet(dict(zip(header.columns, table, strict=True)), header.record, header.id)
 
 
+def _version_needed(scenarios: ScenarioSet) -> int:
+    """1 if a reader of that version would find the same moves, as in most users' own sets."""
+    has_new_columns = scenarios.futures_roots or any(
+        split_column(name)[1] in SHORT_PIVOTS for name in scenarios.stored_columns
+    )
+    return 1 if fits_version_1(scenarios.record) and not has_new_columns else VERSION
+
+
 def _check(header: _FileHeader, table: np.ndarray) -> None:
     """The checksum shows that the bytes are as written, not that their writer was sound."""
     record = header.record
@@ -75,6 +83,9 @@ def _check(header: _FileHeader, table: np.ndarray) -> None:
         raise Unusable("the scenario set holds a value that is not a number")
     if header.rows <= len(record.stress_names):
         raise Unusable("the scenario set has no simulated scenario")
+    for scaling in record.scaling.values():
+        if min(scaling.falls, scaling.rises, 1 if scaling.limit is None else scaling.limit) <= 0:
+            raise Unusable("the scenario set's header scales or bounds a column by zero or less")
     owners = {symbol for symbol, factor in record.factors.items() if factor.pivots_from is None}
     needed = {record.market, *(factor.pivots_from for factor in record.factors.values())} - {None}
     if not needed <= owners & set(map(priced_symbol, header.columns)):

@@ -3,8 +3,14 @@
 from datetime import date
 
 from msgspec import Struct, field
+from msgspec.structs import asdict
 
-from ...schemas.config.scenarios import CurveSettings, DefaultNameSettings, FactorKind
+from ...schemas.config.scenarios import (
+    CurveSettings,
+    DefaultNameSettings,
+    FactorKind,
+    ScenarioSettings,
+)
 
 
 class Fit(Struct, frozen=True, kw_only=True):
@@ -18,9 +24,34 @@ class Fit(Struct, frozen=True, kw_only=True):
     skew: float
     forecast_variance: float  # for the day after the last
     sample_variance: float
-    variance: float  # the one simulated: the forecast, after the floor
+    variance: float  # the one simulated: the forecast, after any smoothing and the floor
     days: int
     estimated: bool  # False where the parameters are the settings' defaults
+    largest_shock: float | None = None  # in standard deviations; version 1 had no bound
+
+
+class Variance(Struct, frozen=True, kw_only=True):
+    """One risk factor's daily variance: with its fit, all that is needed to update it.
+
+    Each pair is by the fitted parameters, and then by the settings' fixed ones.
+    """
+
+    last_day: date  # the last whose move it includes
+    forecasts: tuple[float, float]
+    smoothed: tuple[float, float]
+    floor: float
+
+    @property
+    def simulated(self) -> float:
+        return max(*self.smoothed, self.floor)
+
+
+class Scaling(Struct, frozen=True, kw_only=True):
+    """What turns a stored column's simulated rows, which are the refit's, into today's."""
+
+    falls: float = 1.0  # multiplies the moves below zero
+    rises: float = 1.0
+    limit: float | None = None  # on a move's size, after this and the scale factor
 
 
 class Factor(Struct, frozen=True, kw_only=True, omit_defaults=True):
@@ -35,18 +66,22 @@ class Factor(Struct, frozen=True, kw_only=True, omit_defaults=True):
     pivot_source: str | None = None
     pivots_from: str | None = None  # the name whose pivots it borrows
     pivot_fits: dict[str, Fit] = {}  # by pivot, or by volatility index
-    warning: str | None = None
+    pivot_drivers: dict[str, str] = {}  # for each pivot, the one of `pivot_fits` that sizes it
+    warning: str | None = None  # from the refit
+    rescale_warning: str | None = None
+    replayed: tuple[str, ...] = ()  # the stress scenarios in which it repeats its real move
     dollar_volume: float | None = None  # traded in a day, where its history has volumes
 
 
 class Proxy(Struct, frozen=True, kw_only=True):
-    """A proxy's daily variances. With its factor's fit, they are all that a rescale needs."""
+    """A proxy's daily variances, from which its scale factor follows."""
 
     last_day: date  # the last whose return they include
     forecast_variance: float
     long_run_variance: float
     long_run_start: date
     long_run_days: int
+    floor_variance: float = 0.0  # of the last ten years, at the refit
 
 
 class Refit(Struct, frozen=True, kw_only=True):
@@ -54,6 +89,10 @@ class Refit(Struct, frozen=True, kw_only=True):
     seed: int
     settings: str  # a digest, to notice that they have changed
     proxies: dict[str, Proxy] = {}  # as they stood on `day`
+    variances: dict[str, Variance] = {}  # likewise, by `variance_key`; version 1 had none
+    # The earlier set's sizes over this refit's, which are being phased out.
+    carried: dict[str, tuple[float, float]] = {}  # by column: of falls, and of rises
+    carried_scales: dict[str, float] = {}  # by proxy
 
 
 class SetMetadata(Struct, frozen=True, kw_only=True):
@@ -67,6 +106,36 @@ class SetMetadata(Struct, frozen=True, kw_only=True):
     proxies: dict[str, Proxy] = {}  # as they stand on `as_of`
     curve_fits: dict[str, Fit] = {}
     curve_day: date | None = None
-    futures_warnings: dict[str, str] = {}  # by root
     curve_decay: float = CurveSettings().decay
     default_name: DefaultNameSettings = field(default_factory=DefaultNameSettings)
+    # Version 1 ended here, so a new field goes below.
+    futures_warnings: dict[str, str] = {}  # by root
+    variances: dict[str, Variance] = {}  # as they stand on `as_of`
+    scaling: dict[str, Scaling] = {}  # by column; one with no entry is used as it is stored
+    largest_multiple: float = ScenarioSettings().largest_multiple  # bounds the default moves
+
+
+def variance_key(symbol: str, pivot_fit: str | None = None) -> str:
+    """Names the variance of a price, or of one of its factor's `pivot_fits`."""
+    return symbol if pivot_fit is None else f"{symbol} {pivot_fit}"
+
+
+_FIELDS = SetMetadata.__struct_fields__
+_VERSION_1_FIELDS = frozenset(_FIELDS[: _FIELDS.index("default_name") + 1])
+
+
+def fields_in_use(record: SetMetadata) -> dict[str, object]:
+    """Version 1's fields, and the later ones that are not at their defaults.
+
+    A set's id is a hash of these, so a new field leaves the id of a user's CSV set as it was.
+    """
+    blank = SetMetadata()
+    return {
+        name: value
+        for name, value in asdict(record).items()
+        if name in _VERSION_1_FIELDS or value != getattr(blank, name)
+    }
+
+
+def fits_version_1(record: SetMetadata) -> bool:
+    return fields_in_use(record).keys() == _VERSION_1_FIELDS

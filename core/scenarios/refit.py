@@ -3,9 +3,7 @@
 import re
 from collections.abc import Callable
 from datetime import date
-from hashlib import sha256
 
-import msgspec
 import numpy as np
 from msgspec.structs import replace
 
@@ -13,18 +11,21 @@ from ...schemas.config.scenarios import ScenarioSettings
 from ...schemas.errors import Unusable
 from ..arrays import Floats, Singles
 from .borrowed import TRADING_DAYS, default_returns
-from .columns import CHANGE
+from .columns import CHANGE, TENOR_DAYS
 from .history.calibration_data import CalibrationData
 from .history.daily_moves import DailyMoves
-from .history.names import proxy_of
-from .history.universe import NameHistory, can_be_market, names_of
-from .metadata import Factor, Fit, Proxy, Refit, SetMetadata
+from .history.names import index_days, index_or_follower, mapped_index, proxy_of
+from .history.universe import NameHistory, can_be_market, dollar_volume, names_of
+from .metadata import Factor, Fit, Proxy, Refit, Scaling, SetMetadata, Variance, variance_key
 from .models.copula import Copula, in_rank_order
-from .models.garch import devolatised, fit_moves, two_day_quantiles
-from .models.pivot_model import FittedPrice, PivotModel, within_limit
+from .models.garch import assumed_fit, devolatised, fit_moves, two_day_quantiles
+from .models.pivot_model import FittedPrice, PivotModel
 from .models.scale_factors import proxy_at_refit, scale_factor
+from .models.spread_pivots import volatility_limit
 from .models.stress import StressRows, beta_to
+from .models.variance import damped_fit, variance_at_rest
 from .scenario_set import ScenarioSet
+from .settings_digest import settings_digest
 
 Progress = Callable[[int, int], None]  # steps done, of how many
 
@@ -52,10 +53,6 @@ def refit(
     return builder.scenario_set()
 
 
-def settings_digest(settings: ScenarioSettings) -> str:
-    return sha256(msgspec.json.encode(settings, order="deterministic")).hexdigest()[:12]
-
-
 def fit_curve_factor(moves: DailyMoves, settings: ScenarioSettings, as_of: date) -> Fit:
     window = moves.last(settings.days).values
     if np.count_nonzero(window) < settings.least_days:
@@ -77,36 +74,33 @@ class _SetBuilder:
     ) -> None:
         self._sources, self._settings, self._as_of, self._seed = sources, settings, as_of, seed
         self._names = {name.symbol: name for name in names}
-        self._stress = StressRows(settings, set(self._names))
         self._columns: dict[str, Singles] = {}
         self._factors: dict[str, Factor] = {}
         self._proxies: dict[str, Proxy] = {}
         self._curve_fits: dict[str, Fit] = {}
+        self._variances: dict[str, Variance] = {}
+        self._scaling: dict[str, Scaling] = {}
 
         primary = names[0]
         window = primary.moves.last(settings.days)
         self._copula = Copula(window.dates, settings.copula_degrees, settings.count, seed)
-        fit = fit_moves(window.values, settings)
+        fit, self._variances[primary.symbol] = damped_fit(window, settings)
         shocks = devolatised(fit, primary.moves)
         vector = self._copula.vector(shocks)
         self._primary = FittedPrice(primary.symbol, primary.equity, fit, shocks, vector)
         self._market = primary if can_be_market(primary) else None
+        self._stress = StressRows(settings, sources, self._market and self._market.symbol)
 
     def add_fitted(self, name: NameHistory) -> None:
         window = name.moves.last(self._settings.days)
         price = self._primary
         if name.symbol != price.symbol:
-            fit = fit_moves(window.values, self._settings)
+            fit, self._variances[name.symbol] = damped_fit(window, self._settings)
             vector = self._vector(fit, window, self._assumed_correlation(name))
             price = FittedPrice(name.symbol, name.equity, fit, devolatised(fit, name.moves), vector)
         beta = self._beta(window, self._settings.default_name.stress_beta if name.equity else 0.0)
-        simulated = self._simulated(price.fit, price.vector)
-        if name.kind == "volatility":
-            simulated = within_limit(simulated, self._settings)
-        self._add_price(name, simulated, beta)
-        self._factors[name.symbol] = Factor(
-            kind=name.kind, fit=price.fit, beta=beta, equity=name.equity
-        )
+        factor = Factor(kind=name.kind, fit=price.fit, beta=beta, equity=name.equity)
+        self._add_price(name, factor, self._simulated(price.fit, price.vector))
         self._flag_if_stale(name.symbol, "its history", window.last_day)
         self._copy_warnings(name.symbol, window.dates[0].item())
         self._add_pivots(price)
@@ -119,14 +113,15 @@ class _SetBuilder:
                 if proxy not in self._proxies:
                     name = self._names[proxy]
                     self._proxies[proxy] = proxy_at_refit(name, fits[proxy], self._settings)
-                scale = scale_factor(fits[proxy], self._proxies[proxy])
+                scale = scale_factor(fits[proxy].variance, self._proxies[proxy])
                 factor = replace(factor, proxy=proxy, scale=scale)
             self._factors[symbol] = self._with_borrowed_pivots(factor, proxy)
 
     def add_default(self, name: NameHistory) -> None:
         """As for a name that the set lacks, but never calmer than its few days have been."""
         rule, count = self._settings.default_name, self._settings.count
-        closes = self._sources.histories[name.symbol].closes
+        history = self._sources.histories[name.symbol]
+        closes = history.closes
         unit = float(np.abs(closes).max()) or 1.0 if name.absolute else 1.0
         if name.moves:
             seen = float(np.sqrt(np.mean(name.moves.values**2) * TRADING_DAYS)) / unit
@@ -136,7 +131,9 @@ class _SetBuilder:
             market = self._columns[self._market.symbol][:count].astype(np.float64)
             scaled_as = self._factors[self._market.symbol]
         simulated = unit * default_returns(name.symbol, market, count, count, rule)
-        self._add_price(name, simulated, unit * rule.stress_beta)
+        if len(closes):
+            fit = assumed_fit(float(np.sqrt(np.mean(simulated**2) / 2)), 0.0, self._settings)
+            self._variances[name.symbol] = variance_at_rest(fit, history.dates[-1].item())
         factor = Factor(
             kind=name.kind,
             beta=unit * rule.stress_beta,
@@ -145,7 +142,7 @@ class _SetBuilder:
             equity=name.equity,
             warning=f"{name.why_not_fitted}: it moves by the conservative default",
         )
-        self._factors[name.symbol] = self._with_borrowed_pivots(factor, None)
+        self._add_price(name, self._with_borrowed_pivots(factor, None), simulated)
 
     def add_curve(self) -> None:
         for factor, moves in self._sources.curve.items():
@@ -155,10 +152,16 @@ class _SetBuilder:
             self._store(factor, simulated, self._stress.curve(factor, self._beta(window, 0.0)))
 
     def scenario_set(self) -> ScenarioSet:
-        digest = settings_digest(self._settings)
+        refitted = Refit(
+            day=self._as_of,
+            seed=self._seed,
+            settings=settings_digest(self._settings),
+            proxies=self._proxies,
+            variances=self._variances,
+        )
         record = SetMetadata(
             as_of=self._as_of,
-            refit=Refit(day=self._as_of, seed=self._seed, settings=digest, proxies=self._proxies),
+            refit=refitted,
             market=self._market and self._market.symbol,
             stress_names=self._stress.names,
             factors=self._factors,
@@ -167,6 +170,9 @@ class _SetBuilder:
             curve_day=next((moves.last_day for moves in self._sources.curve.values()), None),
             curve_decay=self._settings.curve.decay,
             default_name=self._settings.default_name,
+            variances=self._variances,
+            scaling=self._scaling,
+            largest_multiple=self._settings.largest_multiple,
         )
         return ScenarioSet(self._columns, record)
 
@@ -184,14 +190,20 @@ class _SetBuilder:
             pivots = model.assumed()
         if pivots is None:
             return
-        for pivot, simulated in pivots.columns.items():
-            limited = within_limit(simulated, self._settings)
-            self._store(f"{symbol}:{pivot}", limited, self._stress.pivot(pivot))
+        for pivot, (simulated, _) in pivots.columns.items():
+            days = TENOR_DAYS[pivot.partition(":")[0]]
+            limit = volatility_limit(days, self._settings.pivots)
+            self._store(f"{symbol}:{pivot}", simulated, self._stress.pivot(symbol, days), limit)
+        for name, model in pivots.models.items():
+            self._variances[variance_key(symbol, name)] = model.variance
         self._factors[symbol] = replace(
-            self._factors[symbol], pivot_source=pivots.source, pivot_fits=pivots.fits
+            self._factors[symbol],
+            pivot_source=pivots.source,
+            pivot_fits={name: model.fit for name, model in pivots.models.items()},
+            pivot_drivers={name: one.driver for name, one in pivots.columns.items() if one.driver},
         )
         returns = self._copula.draws(price.vector)
-        if price.equity and np.corrcoef(returns, pivots.columns["1m:50"])[0, 1] > 0:
+        if price.equity and np.corrcoef(returns, pivots.columns["1m:50"].moves)[0, 1] > 0:
             self._flag(
                 symbol, f"its volatility ({pivots.source}) rises with its price, unlike an equity's"
             )
@@ -227,21 +239,42 @@ class _SetBuilder:
         beta = None if self._market is None else beta_to(self._market.moves, window)
         return assumed if beta is None else beta
 
-    def _add_price(self, name: NameHistory, simulated: Floats, beta: float) -> None:
-        closes = self._sources.histories[name.symbol].closes
-        stressed = self._stress.price(name, beta, float(closes[-1]) if name.absolute else 1.0)
-        self._store(
-            f"{name.symbol}:{CHANGE}" if name.absolute else name.symbol, simulated, stressed
+    def _add_price(self, name: NameHistory, factor: Factor, simulated: Floats) -> None:
+        symbol, settings = name.symbol, self._settings
+        assert factor.beta is not None
+        stressed = self._stress.price(name, factor.beta, self._mapped_index(name))
+        if name.absolute:
+            self._store(f"{symbol}:{CHANGE}", simulated, stressed)
+        elif name.kind == "volatility":
+            limit = volatility_limit(index_days(symbol), settings.pivots)
+            self._store(symbol, simulated, stressed, limit)
+        else:
+            self._store(symbol, simulated, stressed, float(np.log(settings.largest_multiple)))
+        traded = dollar_volume(self._sources.histories[symbol], settings.volume_days)
+        self._factors[symbol] = replace(
+            factor,
+            replayed=self._stress.replayed(symbol),
+            dollar_volume=traded if name.kind == "stock" else None,
         )
 
-    def _store(self, column: str, simulated: Floats, stressed: Floats) -> None:
+    def _mapped_index(self, name: NameHistory) -> NameHistory | None:
+        index = mapped_index(name.symbol, self._settings)
+        return self._names.get(index_or_follower(index, self._names) or "") if index else None
+
+    def _store(
+        self, column: str, simulated: Floats, stressed: Floats, limit: float | None = None
+    ) -> None:
+        """The limit is applied as the column is read, since a rescale multiplies it first."""
         self._columns[column] = np.concatenate([simulated, stressed]).astype(np.float32)
+        if limit is not None:
+            self._scaling[column] = Scaling(limit=limit)
 
     def _copy_warnings(self, symbol: str, first_day: date) -> None:
-        """Keep the file reader's warnings, such as of a split, if they concern the fitted days."""
+        """Keep the file reader's warnings, such as of a split, if they concern a day in use."""
+        spans = [(first_day, self._as_of), *self._stress.replayed_days(symbol)]
         for warning in self._sources.histories[symbol].warnings:
             day = re.search(r"\d{4}-\d\d-\d\d", warning)
-            if day is None or str(first_day) <= day[0] <= str(self._as_of):
+            if day is None or any(str(first) <= day[0] <= str(last) for first, last in spans):
                 self._flag(symbol, warning)
 
     def _flag_if_stale(self, symbol: str, what: str, last_day: date) -> None:

@@ -1,4 +1,4 @@
-"""The daily step between refits: new scale factors, and a new fit of the Treasury curve."""
+"""The daily step between refits: new variances and scale factors, and a new Treasury fit."""
 
 from datetime import date
 
@@ -8,14 +8,16 @@ from msgspec.structs import replace
 from ...schemas.config.scenarios import ScenarioSettings
 from ...schemas.errors import Unusable
 from ..calendar import add_business_days
+from .daily_update import proxies_today, updated_record
 from .history.calibration_data import CalibrationData
-from .history.daily_moves import DailyMoves, price_moves
-from .metadata import Proxy, Refit
+from .history.daily_moves import moves_since
+from .metadata import Refit, Scaling, SetMetadata
 from .models.copula import in_rank_order
 from .models.garch import two_day_quantiles
-from .models.scale_factors import proxy_today, scale_factor
-from .refit import fit_curve_factor, settings_digest
+from .models.scale_factors import version_1_scale_factor
+from .refit import fit_curve_factor
 from .scenario_set import ScenarioSet
+from .settings_digest import settings_digest
 
 
 def why_refit(
@@ -46,20 +48,13 @@ def why_refit(
 def rescale(
     previous: ScenarioSet, sources: CalibrationData, settings: ScenarioSettings, as_of: date
 ) -> ScenarioSet:
-    """Always starts from the refit, so skipping a day or repeating one changes nothing."""
-    sources, record = sources.until(as_of), previous.record
-    proxies, scales = {}, {}
-    for symbol, at_refit in _refit_of(previous).proxies.items():
-        fit = record.factors[symbol].fit
-        assert fit is not None
-        moves = _moves_since(symbol, at_refit, previous, sources)
-        proxies[symbol] = proxy_today(fit, at_refit, moves)
-        scales[symbol] = scale_factor(fit, proxies[symbol])
-    factors = {
-        symbol: factor if factor.proxy is None else replace(factor, scale=scales[factor.proxy])
-        for symbol, factor in record.factors.items()
-    }
-    record = replace(record, as_of=as_of, factors=factors, proxies=proxies)
+    """Starts from the refit, so skipping a day or repeating one changes nothing."""
+    sources = sources.until(as_of)
+    for symbol, proxy in _refit_of(previous).proxies.items():
+        if moves_since(sources.histories.get(symbol), proxy.last_day) is None:
+            raise Unusable(f"a rescale needs the closes of {symbol} from {proxy.last_day} on")
+    update = updated_record if _refit_of(previous).variances else _updated_version_1
+    record = update(previous, sources, settings, as_of)
 
     if record.curve_fits and not sources.curve:
         raise Unusable(
@@ -78,13 +73,22 @@ def rescale(
     return ScenarioSet(columns, record)
 
 
-def _moves_since(
-    symbol: str, at_refit: Proxy, previous: ScenarioSet, sources: CalibrationData
-) -> DailyMoves:
-    history = sources.histories.get(symbol)
-    if history is None or np.datetime64(at_refit.last_day, "D") not in history.dates:
-        raise Unusable(f"a rescale needs the closes of {symbol} from {at_refit.last_day} on")
-    return price_moves(history, absolute=previous.is_absolute(symbol))
+def _updated_version_1(
+    previous: ScenarioSet, sources: CalibrationData, settings: ScenarioSettings, as_of: date
+) -> SetMetadata:
+    """Until its next refit, every name of a version 1 set follows its proxy, within the bound."""
+    record, proxies = previous.record, proxies_today(previous, sources)
+    factors, scaling = dict(record.factors), {}
+    for symbol, factor in record.factors.items():
+        if factor.proxy is not None:
+            fit = record.factors[factor.proxy].fit
+            assert fit is not None
+            factors[symbol] = replace(
+                factor, scale=version_1_scale_factor(fit, proxies[factor.proxy])
+            )
+        if not previous.is_absolute(symbol):
+            scaling[symbol] = Scaling(limit=float(np.log(settings.largest_multiple)))
+    return replace(record, as_of=as_of, factors=factors, proxies=proxies, scaling=scaling)
 
 
 def _refit_of(previous: ScenarioSet) -> Refit:

@@ -29,12 +29,13 @@ from .columns import (
     futures_tenor,
     priced_symbol,
 )
-from .metadata import Factor, SetMetadata
+from .metadata import Factor, Scaling, SetMetadata, fields_in_use
 from .models.nelson_siegel import loadings
 
 __all__ = ["LONG_PIVOTS", "PIVOTS", "ScenarioSet", "market_factor"]
 
 _UNDESCRIBED = Factor()
+_AS_STORED = Scaling()
 
 
 class FuturesCurve(NamedTuple):
@@ -130,7 +131,7 @@ class ScenarioSet:
         """A hash of the content. A file keeps its own, whatever metadata later releases add."""
         if self._stored_id is not None:
             return self._stored_id
-        digest = sha256(msgspec.json.encode(self._record))
+        digest = sha256(msgspec.json.encode(fields_in_use(self._record)))
         for name, values in self._columns.items():
             digest.update(name.encode())
             digest.update(values.tobytes())
@@ -142,7 +143,7 @@ class ScenarioSet:
 
     @property
     def stored_columns(self) -> Mapping[str, Floats | Singles]:
-        """As kept in the file: before scale factors, and without borrowed pivots."""
+        """As kept in the file: before scaling and bounds, and without borrowed pivots."""
         return MappingProxyType(self._columns)
 
     @property
@@ -171,15 +172,15 @@ class ScenarioSet:
 
     def returns(self, symbol: str) -> Floats:
         """Two-day log returns, or changes in price units where `is_absolute`."""
-        returns = self._columns[self._priced[symbol]].astype(np.float64)
-        returns[: self.count] *= self._factor(symbol).scale
-        return returns
+        return self._moves(self._priced[symbol], self._factor(symbol).scale)
 
     def is_absolute(self, symbol: str) -> bool:
         return f"{symbol}:{CHANGE}" in self._columns
 
     def warning(self, symbol: str) -> str | None:
-        return self._factor(symbol).warning
+        factor = self._factor(symbol)
+        warnings = factor.warning, factor.rescale_warning, self._unbounded_rise_warning(symbol)
+        return "; ".join(filter(None, warnings)) or None
 
     def pivot_moves(self, symbol: str) -> Floats | None:
         """Log changes in volatility, in the order of PIVOTS, then of LONG_PIVOTS if it has any."""
@@ -188,7 +189,7 @@ class ScenarioSet:
             source = factor.pivots_from
             return self._borrow(symbol, self.returns(symbol), source, equity=factor.equity)
         own = {
-            pivot: self._columns[name]
+            pivot: self._moves(name)
             for pivot in PIVOTS + LONG_PIVOTS
             if (name := f"{symbol}:{pivot}") in self._columns
         }
@@ -207,11 +208,10 @@ class ScenarioSet:
         set has not even that."""
         factor = self._factor(symbol)
         lender = factor.pivots_from or symbol
-        middle = self._columns.get(f"{lender}:{SHORT_PIVOTS[1]}")
-        if middle is None:
+        names = [f"{lender}:{pivot}" for pivot in SHORT_PIVOTS]
+        if names[1] not in self._columns:
             return None
-        rows = [self._columns.get(f"{lender}:{pivot}", middle) for pivot in SHORT_PIVOTS]
-        moves = np.array(rows, dtype=np.float64)
+        moves = np.array([self._moves(one if one in self._columns else names[1]) for one in names])
         if lender == symbol:
             return moves
         returns = self.returns(symbol), self.returns(lender)
@@ -232,7 +232,7 @@ class ScenarioSet:
 
     def futures_curve(self, root: str) -> FuturesCurve:
         days, names = zip(*sorted(self._tenors[root].items()), strict=True)
-        moves = np.array([self._columns[name] for name in names], dtype=np.float64)
+        moves = np.array([self._moves(name) for name in names])
         return FuturesCurve(np.array(days, dtype=np.float64), moves, names[0].endswith(CHANGE))
 
     def futures_warning(self, root: str) -> str | None:
@@ -245,6 +245,8 @@ class ScenarioSet:
         if symbol in INDICES - {VIX}:  # a broad index is far calmer than an unknown company
             rule = replace(rule, volatility=rule.volatility / 2)
         returns = default_returns(symbol, market, self.count, self._rows, rule)
+        limit = np.log(self._record.largest_multiple)
+        returns[: self.count] = np.clip(returns[: self.count], -limit, limit)
         if self.market is None:
             return returns, None
         return returns, self._borrow(symbol, returns, self.market, equity=True)
@@ -265,6 +267,27 @@ class ScenarioSet:
 
     def _factor(self, symbol: str) -> Factor:
         return self._record.factors.get(symbol, _UNDESCRIBED)
+
+    def _moves(self, column: str, scale: float = 1.0) -> Floats:
+        """A stored column as it stands today. Stress rows are neither scaled nor bounded."""
+        moves = self._columns[column].astype(np.float64)
+        simulated, scaling = moves[: self.count], self._record.scaling.get(column, _AS_STORED)
+        simulated *= scale * np.where(simulated < 0, scaling.falls, scaling.rises)
+        if scaling.limit is not None:
+            np.clip(simulated, -scaling.limit, scaling.limit, out=simulated)
+        return moves
+
+    def _unbounded_rise_warning(self, symbol: str) -> str | None:
+        """A version 1 set and a user's own keep their numbers, however large."""
+        if symbol not in self._columns or symbol in self._record.scaling:
+            return None
+        rise = float(self._columns[symbol][: self.count].max()) * self._factor(symbol).scale
+        if rise <= np.log(self._record.largest_multiple) + 1e-9:
+            return None
+        return (
+            f"one scenario has it up {np.expm1(min(rise, 100)):,.0%}, beyond the bound that "
+            "calibrate applies, so a short position's margin may be far too high"
+        )
 
     def _borrow(self, symbol: str, returns: Floats, source: str, *, equity: bool) -> Floats | None:
         pivots = self.pivot_moves(source)

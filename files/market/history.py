@@ -22,13 +22,14 @@ from ..tables.columns import normalise
 from ..tables.dates import CLOSE, Moment
 from ..tables.header import expect, read_table
 from ..tables.numbers import is_number
-from ..tables.table import Table
+from ..tables.table import Column, Table
 
 log = logging.getLogger(__name__)
 
 _SPLIT_RATIOS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50])
 _SPLIT_TOLERANCE = 0.04  # the stock's own move on the day
-_NEVER_SPLIT = re.compile(r"V[IX].*|VVIX|RVX|OVX|GVZ|.*:(1M|3M|6M|1Y)|.*=[FX]|/.*")
+_NEVER_SPLIT = re.compile(r"V[IX].*|VVIX|RVX|OVX|GVZ|.*:(9D|1M|3M|6M|1Y)|.*=[FX]|/.*")
+_VOLUME_UNITS = {"K": 1e3, "M": 1e6, "B": 1e9}
 _NOT_A_SYMBOL = {"value", "level", "index"}
 
 
@@ -50,7 +51,9 @@ def read_histories(argument: str, hints: Hints = NO_HINTS) -> list[History]:
     table = read_table(path, hints)
     if table.contents != "quotes" or "date" not in table:  # date,symbol,price is history too
         expect(table, "history", "wide")
-    return [_daily_closes(history, table) for history in read_price_histories(table, symbol)]
+    histories = read_price_histories(table, symbol)
+    volumes = _volumes(table, histories)
+    return [_daily_closes(history, table, volumes.get(history.symbol)) for history in histories]
 
 
 def read_price_histories(table: Table, symbol: str | None) -> list[PriceHistory]:
@@ -162,18 +165,51 @@ def _price_history(
     )
 
 
-def _daily_closes(history: PriceHistory, table: Table) -> History:
+def _volumes(table: Table, histories: list[PriceHistory]) -> dict[str, Floats]:
+    """Each symbol's whole column of volumes, if it has one. No price depends on them."""
+    try:
+        if "volume" not in table or (table.contents == "wide" and len(histories) > 1):
+            return {}
+        if not table.tickers:
+            return dict.fromkeys((one.symbol for one in histories), _shares(table, "volume"))
+        places = {_header_symbol(table, table.tickers[at]): at for at in table.columns["volume"]}
+        if len(set(places)) == len(histories) == 1:  # which may have been given another name
+            places = {histories[0].symbol: table.columns["volume"][0]}
+        return {symbol: _shares(table, at) for symbol, at in places.items()}
+    except Unusable as error:
+        log.warning("%s; the volumes are left out", error)
+        return {}
+
+
+def _shares(table: Table, column: Column) -> Floats:
+    """Some sites write 1.5M for 1,500,000."""
+
+    def read(cell: str) -> float:
+        unit = _VOLUME_UNITS.get(cell[-1:].upper())
+        return table.number(cell) if unit is None else unit * table.number(cell[:-1].strip())
+
+    if any(cell[-1:].upper() in _VOLUME_UNITS for cell in table.cells(column)):
+        return np.array(table.convert(column, read))
+    return table.numbers(column)
+
+
+def _daily_closes(history: PriceHistory, table: Table, volumes: Floats | None) -> History:
     closes = history.traded if history.adjusted is None else history.adjusted
     last_bars: dict[date, int] = {}
+    day_of_bar = []
     for index, time in enumerate(history.times):
         local = time.astimezone(NEW_YORK)
         if local.time() <= CLOSE or local.date() not in last_bars:
             last_bars[local.date()] = index
+        day_of_bar.append(len(last_bars) - 1)
     days, closes = list(last_bars), closes[list(last_bars.values())]
     warnings = _split_warnings(history.symbol, days, closes) if history.adjusted is None else ()
     for warning in warnings:
         log.warning("%s: %s", table.name, warning)
-    return History(history.symbol, np.array(days, "datetime64[D]"), closes, warnings)
+    dollars = None
+    if volumes is not None:  # a close adjusted for dividends is not what was paid
+        dollars = np.bincount(day_of_bar, history.traded * volumes[history.rows]).astype(float)
+    return History(history.symbol, np.array(days, "datetime64[D]"), closes, warnings, dollars)
 
 
 def _split_warnings(symbol: str, days: list[date], closes: Floats) -> tuple[str, ...]:

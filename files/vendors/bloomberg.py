@@ -5,7 +5,7 @@ from ..spellings import DAY_MONTH_YEAR, ISO_DATE, MONTH_DAY_YEAR, RIGHT, ROOT, S
 
 
 class Bloomberg(VendorLayout):
-    headers = {"PX_LAST": "closing price"}
+    headers = {"PX_LAST": "closing price", "PX_VOLUME": "volume"}
     # SPX US 12/20/19 C2500 Index
     option_spellings = tuple(
         f"{ROOT}(?: US)? {expiry} {RIGHT} ?{STRIKE}(?: INDEX| EQUITY)?"

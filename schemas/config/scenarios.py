@@ -78,6 +78,49 @@ class GarchSettings(Section, frozen=True, kw_only=True):
             lt=1,
         ),
     ] = 0.97
+    largest_shock: Annotated[
+        float,
+        Meta(
+            description="No simulated day's shock is larger than this many standard deviations.",
+            ge=3,
+            le=1000,
+        ),
+    ] = 10.0
+
+
+class DampingSettings(Section, frozen=True, kw_only=True):
+    """What keeps margin from being procyclical: from falling far in a calm market, and from
+    leaping in a crisis or at a refit.
+    """
+
+    smoothing: Annotated[
+        float,
+        Meta(
+            description="Each day's smoothed variance is this fraction of the day before's, and "
+            "the rest is the day's forecast. 0 uses the forecast as it is.",
+            ge=0,
+            le=0.99,
+        ),
+    ] = 0.97
+    floor_days: Annotated[
+        int,
+        Meta(
+            description="A scale factor raises its proxy's volatility to at least that of this "
+            "many business days, as well as to that of the long run. 2,520 days are ten years, "
+            "and 0 leaves only the long run.",
+            ge=0,
+        ),
+    ] = 2520
+    phase_in_days: Annotated[
+        int,
+        Meta(
+            description="After a refit with `--previous`, the size of each risk factor's moves "
+            "passes from the old model's to the new one's over this many weekdays. 0 changes "
+            "over at once.",
+            ge=0,
+            le=20,
+        ),
+    ] = 20
 
 
 class PivotSettings(Section, frozen=True, kw_only=True):
@@ -97,7 +140,8 @@ class PivotSettings(Section, frozen=True, kw_only=True):
         float,
         Meta(
             description="No simulated move multiplies or divides a volatility by more than this. "
-            "The VIX's largest two-day rise multiplied it by 2.8.",
+            "The VIX's largest two-day rise multiplied it by 2.8. Below one month the bound grows "
+            "as the moves do, from 4 to 8.1 at nine days; VIX9D's largest rise was by 4.3.",
             gt=1,
             le=100,
         ),
@@ -112,6 +156,15 @@ class PivotSettings(Section, frozen=True, kw_only=True):
             le=1,
         ),
     ] = 0.45
+    short_term_exponent: Annotated[
+        float,
+        Meta(
+            description="The same power for tenors below one month. At 0.34, and with the noise "
+            "below, nine-day moves are 1.57 times one-month moves, as VIX9D's are the VIX's.",
+            ge=0,
+            le=1,
+        ),
+    ] = 0.34
     term_noise: Annotated[
         float,
         Meta(
@@ -256,16 +309,24 @@ class Stress(Section, frozen=True, kw_only=True):
             "beta would give. -0.002 is a fall of 20 basis points."
         ),
     ] = None
+    last_day: Annotated[
+        date | None,
+        Meta(
+            description="The second of the two business days on which this really happened. A "
+            "name, a volatility index or the Treasury curve whose history covers them repeats "
+            "its real move, unless `moves` or `yields` replaces it. `market` and `volatility` "
+            "then serve only for the others."
+        ),
+    ] = None
 
 
 def _historical_stress() -> dict[str, Stress]:
-    # The S&P 500 and the VIX over the two days ending 1987-10-19, 2008-10-15, 2020-03-12 and
-    # 2008-11-24. There was no VIX in 1987: that it triples is our assumption.
+    # The S&P 500 and the VIX. There was no VIX in 1987: that it triples is our assumption.
     return {
-        "October 1987": Stress(market=-0.246, volatility=2.0),
-        "October 2008": Stress(market=-0.095, volatility=0.259),
-        "March 2020": Stress(market=-0.139, volatility=0.596),
-        "Sharp rally": Stress(market=0.132, volatility=-0.2),
+        "October 1987": Stress(market=-0.246, volatility=2.0, last_day=date(1987, 10, 19)),
+        "October 2008": Stress(market=-0.095, volatility=0.259, last_day=date(2008, 10, 15)),
+        "March 2020": Stress(market=-0.139, volatility=0.596, last_day=date(2020, 3, 12)),
+        "Sharp rally": Stress(market=0.132, volatility=-0.2, last_day=date(2008, 11, 24)),
     }
 
 
@@ -316,6 +377,22 @@ class ScenarioSettings(Section, frozen=True, kw_only=True):
             "factors. With fewer, extreme moves come together more often."
         ),
     ] = 6.0
+    largest_multiple: Annotated[
+        float,
+        Meta(
+            description="No simulated move multiplies or divides a price by more than this, even "
+            "after scaling. GameStop's largest two-day rise multiplied it by 4.5.",
+            gt=1,
+            le=1000,
+        ),
+    ] = 10.0
+    volume_days: Annotated[
+        int,
+        Meta(
+            description="A stock's dollar volume is the median over this many of its latest days.",
+            ge=1,
+        ),
+    ] = 60
     variance_floor: Annotated[
         bool,
         Meta(
@@ -327,8 +404,8 @@ class ScenarioSettings(Section, frozen=True, kw_only=True):
         bool,
         Meta(
             description="Whether each name's returns are multiplied by the scale factor of its "
-            "proxy index. That factor raises volatility to at least its long-run level, and "
-            "follows the market between monthly refits."
+            "proxy index. That factor raises the proxy's volatility to at least its long-run "
+            "level."
         ),
     ] = True
     long_run_starts: Annotated[
@@ -370,6 +447,7 @@ class ScenarioSettings(Section, frozen=True, kw_only=True):
         ),
     ] = {}
     garch: GarchSettings = field(default_factory=GarchSettings)
+    damping: DampingSettings = field(default_factory=DampingSettings)
     pivots: PivotSettings = field(default_factory=PivotSettings)
     curve: CurveSettings = field(default_factory=CurveSettings)
     default_name: DefaultNameSettings = field(default_factory=DefaultNameSettings)

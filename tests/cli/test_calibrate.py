@@ -34,6 +34,7 @@ def test_a_monthly_refit_and_then_a_daily_rescale(marginwatch, folder):
         "calibrate", "SPX.csv", "--previous", "set", "--seed", 3, "-o", "set", cwd=folder
     )
     assert "as of 2019-12-13 (rescaled from 2019-12-06" in done.stderr
+    assert "SPX: it has no implied volatility after 2019-12-06" in done.stderr
     assert read_scenario_set(folder / "set").symbols == ("SPX", "VIX", "NEW")
     first = json.loads(marginwatch("scenarios", folder / "set", "--json").stdout.splitlines()[0])
     assert (first["symbol"], first["pivots"], first["fit"]["days"]) == ("SPX", "VIX", 500)

@@ -1,5 +1,9 @@
+import json
 import re
+from datetime import date
 from pathlib import Path
+
+from tests.simulated_markets import history, shocks
 
 SAMPLE = Path(__file__).parent.parent / "files" / "samples" / "scenario_set_v1.mws"
 
@@ -11,6 +15,24 @@ def test_it_shows_each_factors_fit_source_and_scale_factor(marginwatch):
     assert re.search(r"curve:level +500\* +0\.080", text)
     assert re.search(r"October 1987 +-24\.6%", text)
     assert "IPO: 5 days of history" in text
+    assert "from a version 1 set" in text
+
+
+def test_it_shows_variances_nine_day_pivots_volumes_and_replays(marginwatch, tmp_path):
+    for seed, symbol in enumerate(("SPX", "ABC")):
+        one = history(symbol, shocks(seed, 300) / 100, last=date(2020, 6, 12))
+        rows = (
+            f"{day},{close},{1e6 / close}" for day, close in zip(one.dates, one.closes, strict=True)
+        )
+        (tmp_path / f"{symbol}.csv").write_text("\n".join(["Date,Close,Volume", *rows]))
+    marginwatch("calibrate", "SPX.csv", "ABC.csv", "-o", "set", cwd=tmp_path)
+    text = marginwatch("scenarios", tmp_path / "set").stdout
+    assert re.search(r"ABC +2020-06-12 +1\d\.\d% +1\d\.\d%", text)
+    assert re.search(r"9d +9d +9d +1m", text)
+    assert re.search(r"ABC +\$1,000,000", text)
+    assert re.search(r"March 2020 +\S+%\* +\S+%\*", text)
+    line = json.loads(marginwatch("scenarios", tmp_path / "set", "--json").stdout.splitlines()[1])
+    assert (line["replayed"], line["variance_day"]) == (["March 2020"], "2020-06-12")
 
 
 def test_its_csv_is_a_set_again(marginwatch, tmp_path):

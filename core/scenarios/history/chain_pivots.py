@@ -10,22 +10,23 @@ from scipy.special import ndtr, ndtri
 from ...arrays import Floats
 from ...calendar import is_business_day
 from ...history import ChainDay, Dates
-from ..columns import LONG_PIVOTS, PIVOTS, TENOR_DAYS
+from ..columns import LONG_PIVOTS, PIVOTS, SHORT_PIVOTS, TENOR_DAYS
 from .daily_moves import DailyMoves, count_until
 
+_EVERY_PIVOT = PIVOTS + LONG_PIVOTS + SHORT_PIVOTS
 _DELTAS = np.array([10, 25, 50, 75, 90])
 _SHORTEST_EXPIRY = 7  # days; nearer quotes say more about the hour than about the month
 _TENOR_REACH = 1.5  # an expiry is used for tenors within this factor of its own
 _DELTA_REACH = 0.25  # and a strike for deltas this near, in d1
 _PARITY_STRIKES = 20
-_LONG_COVERAGE = 0.9  # a long pivot is kept if it was quoted on this share of days
+_LEAST_COVERAGE = 0.9  # a long or short pivot is kept if it was quoted on this share of days
 
 
 @dataclass(frozen=True)
 class PivotHistory:
     dates: Dates
     spots: Floats
-    volatilities: Floats  # (dates, PIVOTS + LONG_PIVOTS); only long pivots may be NaN
+    volatilities: Floats  # (dates, PIVOTS + LONG_PIVOTS + SHORT_PIVOTS); no NaN in PIVOTS
 
     def until(self, day: date) -> "PivotHistory":
         end = count_until(self.dates, day)
@@ -36,14 +37,22 @@ class PivotHistory:
         return self._daily_moves(self.spots)
 
     def pivot_moves(self, days: int) -> dict[str, DailyMoves]:
-        """The last `days` log changes of the nine pivots, and of long ones that are well quoted."""
+        """The last `days` log changes of the nine pivots, and of others that are well quoted."""
         moves = {}
-        for pivot, levels in zip(PIVOTS + LONG_PIVOTS, self.volatilities.T, strict=True):
+        for pivot, levels in zip(_EVERY_PIVOT, self.volatilities.T, strict=True):
             daily = self._daily_moves(levels).last(days)
             quoted = np.isfinite(daily.values)
-            if quoted.sum() >= _LONG_COVERAGE * len(daily):
+            if quoted.sum() >= _LEAST_COVERAGE * len(daily):
                 moves[pivot] = DailyMoves(daily.dates[quoted], daily.values[quoted])
         return moves
+
+    def moves_since(self, pivot: str, day: date) -> DailyMoves | None:
+        """One pivot's log changes after `day`. None if that day's chain is not here."""
+        if pivot not in _EVERY_PIVOT or np.datetime64(day, "D") not in self.dates:
+            return None
+        daily = self._daily_moves(self.volatilities[:, _EVERY_PIVOT.index(pivot)]).after(day)
+        quoted = np.isfinite(daily.values)
+        return DailyMoves(daily.dates[quoted], daily.values[quoted])
 
     def _daily_moves(self, levels: Floats) -> DailyMoves:
         """A change across a gap of n business days is divided by √n."""
@@ -63,12 +72,12 @@ def pivot_history(chains: Sequence[ChainDay]) -> PivotHistory:
     return PivotHistory(
         np.array(dates, dtype="datetime64[D]"),
         np.array([days[day][0] for day in dates]),
-        np.array([days[day][1] for day in dates]).reshape(-1, len(PIVOTS + LONG_PIVOTS)),
+        np.array([days[day][1] for day in dates]).reshape(-1, len(_EVERY_PIVOT)),
     )
 
 
 def pivot_volatilities(chain: ChainDay) -> Floats:
-    """In the order of PIVOTS + LONG_PIVOTS; NaN where the chain does not reach.
+    """In the order of PIVOTS + LONG_PIVOTS + SHORT_PIVOTS; NaN where the chain does not reach.
 
     Volatility is interpolated in d1 within an expiry, and total variance in time between them.
     """
@@ -76,7 +85,7 @@ def pivot_volatilities(chain: ChainDay) -> Floats:
     expiries = np.unique(days_left[days_left >= _SHORTEST_EXPIRY])
     smiles = np.array([_smile(chain, days_left == days, days / 365) for days in expiries])
     by_delta = dict(zip(_DELTAS, smiles.reshape(-1, len(_DELTAS)).T, strict=True))
-    pivots = (pivot.split(":") for pivot in PIVOTS + LONG_PIVOTS)
+    pivots = (pivot.split(":") for pivot in _EVERY_PIVOT)
     return np.array(
         [
             _at_tenor(TENOR_DAYS[tenor], expiries.astype(float), by_delta[int(delta)])

@@ -46,7 +46,19 @@ def count_until(dates: Dates, day: date) -> int:
 
 def history_until(history: History, day: date) -> History:
     end = count_until(history.dates, day)
-    return History(history.symbol, history.dates[:end], history.closes[:end], history.warnings)
+    volumes = None if history.dollar_volumes is None else history.dollar_volumes[:end]
+    return History(
+        history.symbol, history.dates[:end], history.closes[:end], history.warnings, volumes
+    )
+
+
+def moves_since(history: History | None, day: date, *, absolute: bool = False) -> DailyMoves | None:
+    """The moves after `day`. None if the history lacks that day's close, which they start from."""
+    known = 0 if history is None else count_until(history.dates, day)
+    if history is None or not known or history.dates[known - 1].item() != day:
+        return None
+    recent = History(history.symbol, history.dates[known - 1 :], history.closes[known - 1 :])
+    return price_moves(recent, absolute=absolute)
 
 
 def price_moves(history: History, *, absolute: bool = False) -> DailyMoves:

@@ -5,7 +5,14 @@ from collections.abc import Collection
 
 from ....schemas.config.scenarios import FactorKind, ScenarioSettings
 from ....schemas.errors import Unusable
-from ...products.known_symbols import FOLLOWS, INDICES, VIX, VOLATILITY_INDICES, index_of_future
+from ...products.known_symbols import (
+    FOLLOWS,
+    INDICES,
+    LEVERAGED_FUNDS,
+    VIX,
+    VOLATILITY_INDICES,
+    index_of_future,
+)
 
 _OIL = frozenset({"WTI", "BRENT", "DCOILWTICO", "DCOILBRENTEU"})
 _CURRENCY = "(USD|EUR|GBP|JPY|CHF|CAD|AUD|NZD|MXN|CNY|CNH|SEK|NOK|HKD|SGD|BRL|INR|KRW|ZAR)"
@@ -16,7 +23,7 @@ def index_days(symbol: str) -> int:
     """A volatility index's tenor. One that is not Cboe's is a month, unless named like `X3M`."""
     if symbol in VOLATILITY_INDICES:
         return VOLATILITY_INDICES[symbol][1]
-    return {"3M": 91, "6M": 182, "1Y": 365}.get(symbol[-2:], 30)
+    return {"9D": 9, "3M": 91, "6M": 182, "1Y": 365}.get(symbol[-2:], 30)
 
 
 def kind_of(symbol: str, settings: ScenarioSettings) -> FactorKind:
@@ -39,6 +46,8 @@ def mapped_index(symbol: str, settings: ScenarioSettings) -> str | None:
         return symbol
     # The VIX takes no scale factor, so it is no proxy for its futures.
     index = index_of_future(symbol) if symbol.endswith("=F") else FOLLOWS.get(symbol)
+    if symbol in LEVERAGED_FUNDS:
+        index = LEVERAGED_FUNDS[symbol][0]
     return None if index == VIX else index
 
 

@@ -67,6 +67,21 @@ def names_of(sources: CalibrationData, settings: ScenarioSettings) -> list[NameH
     return sorted(names.values(), key=lambda name: (name.symbol != primary, name.symbol))
 
 
+def dollar_volume(history: History, days: int) -> float | None:
+    """The median of the last days that had trades, times the share of days that did.
+
+    A few frantic days do not make a stock liquid. None if there are no volumes but zeros, which
+    is how vendors write that they have none.
+    """
+    if history.dollar_volumes is None:
+        return None
+    recent = history.dollar_volumes[-days:]
+    traded = recent[recent > 0]
+    if not traded.size:
+        return None
+    return float(np.median(traded) * traded.size / np.count_nonzero(recent >= 0))
+
+
 def can_be_market(name: NameHistory) -> bool:
     return not name.absolute and name.kind != "volatility"
 

@@ -51,6 +51,7 @@ def fit_moves(moves: Floats, settings: ScenarioSettings) -> Fit:
         variance=max(forecast, sample_variance) if settings.variance_floor else forecast,
         days=len(moves),
         estimated=found is not None,
+        largest_shock=rule.largest_shock,
     )
 
 
@@ -70,6 +71,7 @@ def assumed_fit(volatility: float, skew: float, settings: ScenarioSettings) -> F
         variance=variance,
         days=0,
         estimated=False,
+        largest_shock=settings.garch.largest_shock,
     )
 
 
@@ -91,6 +93,8 @@ def two_day_quantiles(fit: Fit, count: int) -> Floats:
     """
     levels = (np.arange(count) + 0.5) / count
     shocks = np.asarray(SkewStudent().ppf(levels, [fit.degrees, fit.skew]))
+    if fit.largest_shock is not None:
+        shocks = np.clip(shocks, -fit.largest_shock, fit.largest_shock)
     reaction = (fit.alpha + fit.gamma * (shocks < 0)) * shocks**2
     second_volatility = np.sqrt(np.maximum(1 + reaction - reaction.mean(), 0))
     sums = np.sort(shocks + second_volatility * shocks[_pairings(count)], axis=None)

@@ -7,13 +7,15 @@ import numpy as np
 
 from ....schemas.config.scenarios import ScenarioSettings
 from ...arrays import Floats
-from ..columns import PIVOTS, TENOR_DAYS
+from ...history import History
+from ..columns import PIVOTS, SHORT_PIVOTS, TENOR_DAYS
 from ..history.calibration_data import CalibrationData
 from ..history.daily_moves import DailyMoves, price_moves
 from ..metadata import Fit
 from .copula import Copula, in_rank_order
-from .garch import assumed_fit, devolatised, fit_moves, two_day_quantiles
-from .spread_pivots import spread_over_pivots
+from .garch import assumed_fit, devolatised, two_day_quantiles
+from .spread_pivots import PivotMoves, by_term_rule, spread_over_pivots
+from .variance import DampedFit, damped_fit
 
 
 @dataclass(frozen=True)
@@ -29,16 +31,13 @@ class FittedPrice:
 
 @dataclass(frozen=True)
 class Pivots:
-    columns: dict[str, Floats]  # by pivot; simulated rows only
-    fits: dict[str, Fit]
+    columns: dict[str, PivotMoves]  # by pivot
+    models: dict[str, DampedFit]  # by pivot, or by volatility index
     source: str
-    last_day: date | None
 
-
-def within_limit(moves: Floats, settings: ScenarioSettings) -> Floats:
-    """A fat tail in the logarithm would otherwise multiply volatility tenfold and more."""
-    limit = np.log(settings.pivots.largest_multiple)
-    return np.clip(moves, -limit, limit)
+    @property
+    def last_day(self) -> date | None:
+        return min((model.variance.last_day for model in self.models.values()), default=None)
 
 
 class PivotModel:
@@ -58,21 +57,16 @@ class PivotModel:
             return None
         # Chains are often taken during the day, so the closes would hide the correlation.
         spot_shocks = devolatised(self._underlying.fit, history.spot_moves())
-        fits = {pivot: fit_moves(daily.values, self._settings) for pivot, daily in moves.items()}
-        columns = {pivot: self._column(fits[pivot], moves[pivot], spot_shocks) for pivot in moves}
-        return Pivots(columns, fits, "chains", history.dates[-1].item())
+        models = {pivot: damped_fit(daily, self._settings) for pivot, daily in moves.items()}
+        columns = {
+            pivot: PivotMoves(self._column(models[pivot].fit, daily, spot_shocks), pivot)
+            for pivot, daily in moves.items()
+        }
+        chains = Pivots(columns, models, "chains")
+        return chains if columns.keys() >= set(SHORT_PIVOTS) else self._with_short(chains, sources)
 
     def from_indices(self, sources: CalibrationData) -> Pivots | None:
-        columns, fits, last_days = {}, {}, []
-        for days, index in sorted(sources.indices.get(self._underlying.symbol, {}).items()):
-            moves = price_moves(index).last(self._settings.days)
-            if self._has_enough_moves(moves):
-                fit = fits[index.symbol] = fit_moves(moves.values, self._settings)
-                columns[days] = self._column(fit, moves, self._underlying.shocks)
-                last_days.append(moves.last_day)
-        if not columns:
-            return None
-        return Pivots(self._spread(columns), fits, ", ".join(fits), min(last_days))
+        return self._from_indices(sources.indices.get(self._underlying.symbol, {}))
 
     def assumed(self) -> Pivots:
         rule = self._settings.pivots
@@ -80,7 +74,37 @@ class PivotModel:
         draws = self._correlation * self._copula.draws(self._underlying.vector)
         draws += np.sqrt(1 - self._correlation**2) * self._noise_draws("level")
         level = in_rank_order(two_day_quantiles(fit, self._settings.count), draws)
-        return Pivots(self._spread({TENOR_DAYS["1m"]: level}), {}, "assumed", None)
+        return Pivots(self._spread({TENOR_DAYS["1m"]: PivotMoves(level, None)}), {}, "assumed")
+
+    def _from_indices(self, indices: dict[int, History]) -> Pivots | None:
+        columns, models = {}, {}
+        for days, index in sorted(indices.items()):
+            moves = price_moves(index).last(self._settings.days)
+            if self._has_enough_moves(moves):
+                model = models[index.symbol] = damped_fit(moves, self._settings)
+                column = self._column(model.fit, moves, self._underlying.shocks)
+                columns[days] = PivotMoves(column, index.symbol)
+        return Pivots(self._spread(columns), models, ", ".join(models)) if columns else None
+
+    def _with_short(self, chains: Pivots, sources: CalibrationData) -> Pivots:
+        """Nine-day pivots for chains that lack such near expiries: from their one-month pivots,
+        which keeps the two tenors as closely correlated as they are, at the size that a nine-day
+        index shows if there is one."""
+        rule, days = self._settings.pivots, TENOR_DAYS["1m"]
+        short = {
+            pivot: by_term_rule(chains.columns[month], days, "9d", self._noise, rule)
+            for pivot, month in zip(SHORT_PIVOTS, PIVOTS, strict=False)
+        }
+        models = {name: one for name, one in chains.models.items() if name not in short}
+        index = sources.indices.get(self._underlying.symbol, {}).get(TENOR_DAYS["9d"])
+        measured = None if index is None else self._from_indices({TENOR_DAYS["9d"]: index})
+        if measured is None:
+            return Pivots(chains.columns | short, models, chains.source)
+        level, driver = measured.columns["9d:50"]
+        size = np.std(level) / np.std(short["9d:50"].moves)
+        short = {pivot: PivotMoves(size * one.moves, driver) for pivot, one in short.items()}
+        source = f"{chains.source}, {measured.source}"
+        return Pivots(chains.columns | short, models | measured.models, source)
 
     def _has_enough_moves(self, moves: DailyMoves) -> bool:
         return int(np.count_nonzero(moves.values)) >= self._settings.pivots.least_days
@@ -93,12 +117,12 @@ class PivotModel:
             two_day_quantiles(fit, self._settings.count), self._copula.draws(vector)
         )
 
-    def _spread(self, index_moves: dict[int, Floats]) -> dict[str, Floats]:
-        def noise(name: str) -> Floats:
-            draws = self._noise_draws(name)
-            return draws / np.std(draws)
+    def _spread(self, index_moves: dict[int, PivotMoves]) -> dict[str, PivotMoves]:
+        return spread_over_pivots(index_moves, self._noise, self._settings.pivots)
 
-        return spread_over_pivots(index_moves, noise, self._settings.pivots)
+    def _noise(self, name: str) -> Floats:
+        draws = self._noise_draws(name)
+        return draws / np.std(draws)
 
     def _noise_draws(self, name: str) -> Floats:
         return self._copula.noise(f"{self._underlying.symbol}:{name}")

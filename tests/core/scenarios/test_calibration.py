@@ -77,7 +77,7 @@ def test_more_factors_than_days():
     between = np.corrcoef([simulated(scenarios, name.symbol) for name in names])
     assert between[np.triu_indices(150, 1)].mean() == pytest.approx(0.36, abs=0.08)
     assert steps[-1] == (151, 151)
-    assert len(scenarios.stored_columns) == 151 + 9  # borrowed pivots take no room
+    assert len(scenarios.stored_columns) == 151 + 12  # borrowed pivots take no room
 
 
 def test_histories_that_end_early_keep_their_correlations_and_are_flagged():

@@ -1,11 +1,13 @@
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from marginwatch.core.scenarios.borrowed import shuffled_order
 from marginwatch.core.scenarios.scenario_set import LONG_PIVOTS, PIVOTS, ScenarioSet
+from marginwatch.files.scenario_sets import read_scenario_set, scenario_set_to_bytes
 from marginwatch.schemas.errors import Unusable
 from tests.simulated_markets import correlated, shocks
 
@@ -27,6 +29,19 @@ def test_a_caller_cannot_change_the_set():
 def test_the_id_follows_the_content():
     ids = [ScenarioSet.from_columns({"A": [move]}).id for move in (0.01, 0.01, 0.02)]
     assert ids[0] == ids[1] != ids[2]
+
+
+def test_a_users_set_keeps_the_id_that_release_78ee460_gave_it():
+    """Workers compare it with the id in the journal."""
+    own = Path(__file__).parents[2] / "promises/releases/78ee460/inputs/own.csv"
+    assert read_scenario_set(own).id == "d243fdeb6f7d"
+
+
+@pytest.mark.parametrize(
+    ("column", "version"), [("A:1m:50", 1), ("A:9d:50", 2), ("VX:30d", 2)], ids=str
+)
+def test_a_file_is_version_2_only_if_an_older_reader_would_misread_it(column, version):
+    assert scenario_set_to_bytes(ScenarioSet.from_columns({"A": [0], column: [0]}))[8] == version
 
 
 def test_an_absent_pivot_does_not_move():

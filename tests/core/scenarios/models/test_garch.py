@@ -46,6 +46,11 @@ def test_the_variance_floor():
     assert fit_moves(calming[::-1], quick_settings()).variance > 7.5e-4
 
 
+def test_no_days_shock_is_beyond_the_bound():
+    steady = replace(FIT, alpha=0, gamma=0, largest_shock=3)
+    assert np.abs(two_day_quantiles(steady, 100_000)).max() == pytest.approx(2 * 3 * 0.01)
+
+
 def test_two_day_quantiles_match_a_plain_simulation():
     fit = replace(FIT, degrees=6)
     generator = np.random.default_rng(1)

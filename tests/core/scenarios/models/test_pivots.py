@@ -132,6 +132,48 @@ def test_no_volatility_more_than_quadruples():
     scenarios = calibrate([SPX], SETTINGS, implied={"SPX": [wild]})
     for moves in (scenarios.returns("VIX"), scenarios.pivot_moves("SPX")):
         assert np.abs(moves).max() == pytest.approx(np.log(4))
+    assert np.exp(scenarios.short_pivot_moves("SPX").max()) == pytest.approx(8.07, abs=0.01)
+
+
+def nine_day_ratio(scenarios):
+    nine_day = scenarios.short_pivot_moves("SPX")[1, : scenarios.count]
+    return nine_day.std() / pivots(scenarios, "SPX")["1m:50"].std()
+
+
+@pytest.mark.parametrize("source", ["assumed", "VIX", "chains"])
+def test_nine_day_pivots_move_more_by_the_term_rule(source):
+    given = {"VIX": {"implied": {"SPX": [VIX]}}, "chains": {"chains": {"SPX": recent_chains(40)}}}
+    scenarios = calibrate([SPX], SETTINGS, **given.get(source, {}))
+    assert scenarios.record.factors["SPX"].pivot_source == source
+    assert nine_day_ratio(scenarios) == pytest.approx(1.57, abs=0.02)
+    nine_day = scenarios.short_pivot_moves("SPX")[1, :10_000]
+    assert 0.9 < np.corrcoef(nine_day, pivots(scenarios, "SPX")["1m:50"])[0, 1] < 0.97
+
+
+@pytest.mark.parametrize("symbol", ["VIX9D", "SPX:9D"])
+@pytest.mark.parametrize("with_chains", [False, True])
+def test_a_nine_day_index_sizes_its_pivots(symbol, with_chains):
+    index = history(symbol, 0.15 * correlated(VIX_SHOCKS, 0.9, 3), first_close=1)
+    chains = {"SPX": recent_chains(40)} if with_chains else None
+    scenarios = calibrate([SPX], SETTINGS, implied={"SPX": [VIX, index]}, chains=chains)
+    assert symbol in scenarios.record.factors["SPX"].pivot_source
+    nine_day = scenarios.short_pivot_moves("SPX")[1, :10_000]
+    assert nine_day.std() == pytest.approx(0.15 * 2**0.5, rel=0.1)
+
+
+def test_chains_with_near_expiries_give_the_nine_day_pivots():
+    chains = {"SPX": recent_chains(40, expiries=(8, 20, 45, 100, 400))}
+    assert nine_day_ratio(calibrate([SPX], SETTINGS, chains=chains)) == pytest.approx(1, abs=0.02)
+
+
+def test_the_nine_day_rule_and_bound_against_vix9d(real_history):
+    vix, short = real_history["VIX"], real_history["VIX9D"]
+    _, ours, theirs = np.intersect1d(short.dates, vix.dates, return_indices=True)
+    logs = np.log([short.closes[ours], vix.closes[theirs]])
+    real = logs[:, 2:] - logs[:, :-2]
+    scenarios = calibrate([real_history["SPX"]], SETTINGS, implied={"SPX": [vix]}, as_of=DAY)
+    assert nine_day_ratio(scenarios) == pytest.approx(real[0].std() / real[1].std(), abs=0.03)
+    assert np.log(4) < real[0].max() < scenarios.record.scaling["SPX:9d:50"].limit
 
 
 def test_a_real_chain_has_the_equity_skew_around_the_vix(shared_data, real_history):

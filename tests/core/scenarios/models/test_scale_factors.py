@@ -7,10 +7,9 @@ from msgspec.structs import replace
 from marginwatch.core.history import History
 from marginwatch.core.scenarios.calibration import calibrate
 from marginwatch.core.scenarios.metadata import Proxy
-from marginwatch.core.scenarios.models.garch import assumed_fit
 from marginwatch.core.scenarios.models.scale_factors import scale_factor
 from marginwatch.core.scenarios.scenario_set import ScenarioSet
-from marginwatch.schemas.config.scenarios import ScenarioSettings
+from marginwatch.schemas.config.scenarios import DampingSettings, ScenarioSettings
 from marginwatch.schemas.errors import Unusable
 from tests.simulated_markets import flat_curves, history, quick_settings, shocks
 
@@ -32,17 +31,28 @@ def scale(scenarios, symbol):
 
 
 @pytest.mark.parametrize(
-    ("today", "long_run", "expected"), [(0.1, 0.16, 1.6), (0.3, 0.16, 3.0), (0.05, 0.08, 1.0)]
+    ("today", "long_run", "ten_years", "expected"),
+    [(0.1, 0.16, 0.12, 1.6), (0.1, 0.16, 0.2, 2.0), (0.3, 0.16, 0.2, 1.0)],
 )
-def test_the_rule(today, long_run, expected):
+def test_the_rule(today, long_run, ten_years, expected):
     proxy = Proxy(
         last_day=REFIT,
         forecast_variance=today**2,
         long_run_variance=long_run**2,
         long_run_start=REFIT,
         long_run_days=1,
+        floor_variance=ten_years**2,
     )
-    assert scale_factor(assumed_fit(0.1, 0, SETTINGS), proxy) == pytest.approx(expected)
+    assert scale_factor(today**2, proxy) == pytest.approx(expected)
+
+
+def test_ten_wild_years_raise_the_scale_factor_above_the_long_run():
+    spx = history("SPX", swings((0.005, 2000), (0.02, 2020), (0.01, 500)))
+    ten_years = (2020 * 4 + 500) / 2520
+    assert scale(calibrate([spx, STOCK], SETTINGS), "ABC") == pytest.approx(ten_years**0.5)
+    without = replace(SETTINGS, damping=DampingSettings(floor_days=0))
+    long_run = (2000 / 4 + 2020 * 4 + 500) / 4520
+    assert scale(calibrate([spx, STOCK], without), "ABC") == pytest.approx(long_run**0.5)
 
 
 def test_a_calm_proxy_lifts_its_products_to_the_long_run():
@@ -62,7 +72,7 @@ def test_the_long_run_starts_on_the_proxys_date():
 def test_products_map_to_the_five_proxies():
     mapped = {"IWM": "RUT", "DIA": "DJI", "QQQ": "NDX", "OEF": "OEX", "NQ=F": "NDX", "VTWO": "RUT"}
     expected = {index: index for index in ("SPX", "RUT", "DJI", "NDX", "OEX")} | mapped
-    expected |= {"ABC": "SPX", "COMP": "SPX", "VIX": None}
+    expected |= {"ABC": "SPX", "COMP": "SPX", "VIX": None, "SQQQ": "NDX"}
     histories = [history(name, shocks(seed, 100) / 100) for seed, name in enumerate(expected)]
     factors = calibrate(histories, replace(SETTINGS, proxies={"VTWO": "RUT"})).record.factors
     assert {name: factor.proxy for name, factor in factors.items()} == expected
@@ -93,15 +103,6 @@ def test_a_company_has_no_long_run_of_its_own():
     for symbol, expected in (("ABC", 1), ("SPY", 2.5**0.5), ("WTI", 2.5**0.5)):
         alone = calibrate([History(symbol, CALMED.dates, CALMED.closes)], SETTINGS)
         assert scale(alone, symbol) == pytest.approx(expected)
-
-
-def test_a_rescale_reacts_with_no_refit():
-    monthly = calibrate([SHAKEN, STOCK], SETTINGS, as_of=REFIT)
-    recent = History("SPX", SHAKEN.dates[-11:], SHAKEN.closes[-11:])
-    daily = calibrate([recent], SETTINGS, previous=monthly)
-    assert (daily.as_of, daily.record.refit.day) == (date(2019, 12, 13), REFIT)
-    # The variance was 1e-4, and a 10% fall makes it 0.03e-4 + 0.08 × 0.01 + 0.89e-4.
-    assert daily.returns("ABC")[:-4] == pytest.approx(8.92**0.5 * monthly.returns("ABC")[:-4])
 
 
 def test_a_rescale_does_not_depend_on_the_days_between():
@@ -152,4 +153,5 @@ def test_real_history_in_calm_2017_and_in_march_2020(real_history):
     february = calibrate(spx, settings, as_of=date(2020, 2, 28))
     march = calibrate(spx, settings, as_of=date(2020, 3, 16), previous=february)
     assert march.record.refit.day == date(2020, 2, 28)
-    assert scale(february, "SPX") == 1 and scale(march, "SPX") > 2
+    assert scale(march, "SPX") == 1
+    assert march.returns("SPX")[:-4].std() > 2 * february.returns("SPX")[:-4].std()
