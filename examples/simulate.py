@@ -14,7 +14,7 @@ from marginwatch.core.calendar import add_business_days
 
 FOLDER = Path(__file__).parent
 TODAY = date(2024, 3, 14)
-DAYS = 760
+DAYS, FUTURES_DAYS = 760, 300
 CLOSES = {"SPX": 5000.0, "SPY": 500.0, "ACME": 80.0}
 PAR_YIELDS = {"1 Mo": 5.0, "6 Mo": 4.9, "1 Yr": 4.7, "2 Yr": 4.4, "5 Yr": 4.1, "10 Yr": 4.1}
 EXPIRIES = (date(2024, 4, 19), date(2024, 6, 21))
@@ -43,11 +43,26 @@ def write_history(random: np.random.Generator) -> None:
     write("history.csv", [["Date", *CLOSES], *zip(days, *np.round(paths, 2), strict=True)])
     vix = 110 * np.sqrt(252 * variances) * np.exp(random.normal(0, 0.02, DAYS) - 2.5 * market)
     write("VIX.csv", [["Date", "Close"], *zip(days, vix.round(2), strict=True)])
+    write_futures(days[-FUTURES_DAYS:], vix[-FUTURES_DAYS:])
     factors = random.normal(0, [0.04, 0.03, 0.02], (DAYS, 3)).cumsum(axis=0)
     tilt = np.linspace(-1, 1, len(PAR_YIELDS))
     curves = [*PAR_YIELDS.values()] + (factors - factors[-1]) @ [tilt**0, tilt, tilt**2]
     rows = [[f"{day:%m/%d/%Y}", *curve] for day, curve in zip(days, curves.round(2), strict=True)]
     write("treasury.csv", [["Date", *PAR_YIELDS], *rows[::-1]])
+
+
+def write_futures(days: list[date], vix: np.ndarray) -> None:
+    """The five nearest VIX futures, in the layout of Cboe's. Each expects the VIX to revert."""
+    random = np.random.default_rng(8)  # its own, so that it changes no other file
+    months = np.arange(np.datetime64(days[0], "M"), np.datetime64(TODAY, "M") + 6)
+    expiries = np.busday_offset(months, 2, roll="forward", weekmask="Wed").tolist()
+    rows: list[list[Any]] = [["Trade Date", "Futures", "Settle"]]
+    for day, level in zip(days, vix, strict=True):
+        for expiry in [expiry for expiry in expiries if expiry >= day][:5]:
+            share = (1 + (expiry - day).days / 20) ** -0.6
+            price = level**share * 20 ** (1 - share) * np.exp(random.normal(0, 0.003))
+            rows.append([day, expiry, f"{price:.2f}"])
+    write("VX.csv", rows)
 
 
 def quote(root: str, spot: float, expiry: date, sign: int, strike: float) -> list[Any]:

@@ -6,15 +6,29 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ..inputs.model import HISTORY_HELP, Implied, Rates, Seed, parse_date, read_model_inputs
+from ...schemas.errors import Unusable
+from ..inputs.model import (
+    HISTORY_HELP,
+    Expiries,
+    Futures,
+    Implied,
+    Rates,
+    Seed,
+    parse_date,
+    read_model_inputs,
+)
 from ..options import ConfigFile, Map
 
 
 def command(
-    histories: Annotated[list[str], Argument(metavar="[SYMBOL=]FILE...", help=HISTORY_HELP)],
     output: Annotated[Path, Option("-o", "--output", metavar="SET", help="The file to write.")],
+    histories: Annotated[
+        list[str] | None, Argument(metavar="[SYMBOL=]FILE...", help=HISTORY_HELP)
+    ] = None,
     implied: Implied = None,
     rates: Rates = None,
+    futures: Futures = None,
+    expiries: Expiries = None,
     as_of: Annotated[
         str | None,
         Option("--as-of", metavar="DATE", help="Use nothing later than this day's close."),
@@ -38,11 +52,15 @@ def command(
     from ...files.scenario_sets import check_writable, read_scenario_set, write_scenario_set
     from ...files.settings.loading import load_config
 
+    if not histories and not futures:
+        raise Unusable("give a file of daily closes, or a futures root's history with --futures")
     settings = load_config(config).scenarios
     day = parse_date("--as-of", as_of)
     check_writable(output)
     earlier = None if previous is None else read_scenario_set(previous)
-    inputs = read_model_inputs(histories, implied, rates, parse_hints(mapping))
+    inputs = read_model_inputs(
+        histories or (), implied, rates, parse_hints(mapping), futures, expiries
+    )
 
     from ..views.scenario_set import flags, headline
 

@@ -72,7 +72,12 @@ class ModelInputs:
         from ...core.scenarios.history.calibration_data import gather
 
         return gather(
-            self.histories, settings, implied=self.implied, chains=self.chains, curve=self.curve
+            self.histories,
+            settings,
+            implied=self.implied,
+            chains=self.chains,
+            curve=self.curve,
+            futures=self.futures,
         )
 
     def calibrate(
@@ -92,6 +97,7 @@ class ModelInputs:
                 implied=self.implied,
                 chains=self.chains,
                 curve=self.curve,
+                futures=self.futures,
                 as_of=as_of,
                 seed=seed,
                 previous=previous,

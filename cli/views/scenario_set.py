@@ -12,6 +12,7 @@ from ...core.scenarios.borrowed import TRADING_DAYS
 from ...core.scenarios.columns import CHANGE, PIVOTS, SHORT_PIVOTS
 from ...core.scenarios.metadata import Factor, Fit, Scaling, variance_key
 from ...core.scenarios.scenario_set import ScenarioSet
+from .futures_curves import print_futures, print_futures_as_json
 from .plain_table import print_table
 
 _FIT_HEADERS = ("days", "alpha", "gamma", "beta", "dof", "skew", "forecast\nvol", "sample\nvol")
@@ -26,6 +27,8 @@ def headline(scenarios: ScenarioSet) -> str:
         f"set {scenarios.id}, {scenarios.count:,} simulated and {len(scenarios.stress_names)} "
         f"stress scenarios, {names:,} name{'' if names == 1 else 's'}"
     )
+    if scenarios.futures_roots:
+        text += f", futures on {' and '.join(scenarios.futures_roots)}"
     if record.refit is None:
         return f"{text}, supplied by the user"
     how = "refitted" if record.refit.day == record.as_of else f"rescaled from {record.refit.day}"
@@ -45,6 +48,7 @@ def flags(scenarios: ScenarioSet) -> list[str]:
             names = [f"each of {shown} and {len(names) - _MOST_FLAGGED_NAMES:,} more"]
         notes += [f"{name}: {warning}" for name in names]
     record = scenarios.record
+    notes += [f"{root}: {warning}" for root, warning in record.futures_warnings.items()]
     for symbol, proxy in record.proxies.items():
         if proxy.last_day != record.as_of and not scenarios.warning(symbol):
             notes.append(f"{symbol}: its scale factor has no close after {proxy.last_day}")
@@ -100,12 +104,13 @@ def print_description(scenarios: ScenarioSet) -> None:
         )
     if scenarios.stress_names:
         _print_stress(scenarios)
+    print_futures(scenarios)
     if notes := flags(scenarios):
         print("\nFlagged", *notes, sep="\n  ")
 
 
 def print_factors_as_json(scenarios: ScenarioSet) -> None:
-    """A line a name."""
+    """A line for each name, and then for each futures root."""
     for symbol in scenarios.symbols:
         factor = scenarios.record.factors.get(symbol, Factor())
         low, high = np.quantile(scenarios.returns(symbol)[: scenarios.count], [0.01, 0.99])
@@ -128,6 +133,7 @@ def print_factors_as_json(scenarios: ScenarioSet) -> None:
             "replayed": factor.replayed,
         }
         print(msgspec.json.encode(line).decode())
+    print_futures_as_json(scenarios)
 
 
 def _name_row(scenarios: ScenarioSet, symbol: str) -> tuple[str, ...]:

@@ -5,7 +5,7 @@ from datetime import date
 
 from ...schemas.config.scenarios import ScenarioSettings
 from ...schemas.errors import Unusable
-from ..history import ChainDay, CurveHistory, History
+from ..history import ChainDay, CurveHistory, FuturesHistory, History
 from .history.calibration_data import CalibrationData, gather
 from .history.universe import last_close
 from .phase_in import phased_in
@@ -21,6 +21,7 @@ def calibrate(
     implied: Mapping[str, Sequence[History]] | None = None,
     chains: Mapping[str, Sequence[ChainDay]] | None = None,
     curve: CurveHistory | None = None,
+    futures: Sequence[FuturesHistory] = (),
     as_of: date | None = None,
     seed: int = 0,
     previous: ScenarioSet | None = None,
@@ -31,7 +32,9 @@ def calibrate(
     `implied` holds volatility indices by underlying, as `{"SPX": [vix, vix3m]}`, and `chains`
     likewise. With `previous`, the models are refitted only if that is due, and else rescaled.
     """
-    sources = gather(histories, settings, implied=implied, chains=chains, curve=curve)
+    sources = gather(
+        histories, settings, implied=implied, chains=chains, curve=curve, futures=futures
+    )
     if previous is None:
         return refit(sources, settings, last_close(sources, settings, as_of), seed, progress)
     day = _last_close_since(previous, sources, as_of)
@@ -54,6 +57,11 @@ def advance(
         raise Unusable(
             f"a refit is due, since {reason}, but there is no history for {lacking[0]}: "
             "give every name's, or leave out the previous set to drop the name"
+        )
+    if lacking := [root for root in previous.futures_roots if root not in sources.futures]:
+        raise Unusable(
+            f"a refit is due, since {reason}, but --futures does not give {lacking[0]}: "
+            "give every root's history, or leave out the previous set to drop the root"
         )
     if previous.record.curve_fits and not sources.curve:
         raise Unusable(f"a refit is due, since {reason}, but the Treasury curve was not given")

@@ -31,7 +31,7 @@ _LARGEST_CHANGE = 1e9
 
 # A symbol may itself hold a colon, so a column is split at its end.
 _PART = re.compile(
-    rf"(.*?)(?::(\d+[a-z]:\d+|\d+d(?::{CHANGE})?|{CHANGE}))?", re.IGNORECASE | re.DOTALL
+    rf"(.*?)(?::(\d+[a-z]:\d+|\d+d(?::{CHANGE}|:shock)?|{CHANGE}))?", re.IGNORECASE | re.DOTALL
 )
 
 
@@ -45,6 +45,11 @@ def split_column(column: str) -> tuple[str, str | None]:
 def futures_column(root: str, days: int, *, absolute: bool) -> str:
     """`VX:30d` is the return of a VX future with 30 days left; `CL:30d:change` is in dollars."""
     return f"{root}:{days}d:{CHANGE}" if absolute else f"{root}:{days}d"
+
+
+def shock_column(root: str, days: int) -> str:
+    """A tenor's own shocks, from which a rescale works out the moves again. No CSV has one."""
+    return f"{root}:{days}d:shock"
 
 
 def futures_tenor(column: str) -> tuple[str, int, bool] | None:

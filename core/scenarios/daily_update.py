@@ -6,17 +6,19 @@ volatility today over its volatility at the refit.
 
 from collections.abc import Callable
 from datetime import date
-from functools import partial
+from functools import cache, partial
 from math import sqrt
 
 import numpy as np
 from msgspec.structs import replace
 
 from ...schemas.config.scenarios import ScenarioSettings
-from .columns import CHANGE
+from .columns import CHANGE, shock_column
+from .futures.fitting import settings_for
+from .futures.shocks import shocks_since
 from .history.calibration_data import CalibrationData
 from .history.daily_moves import DailyMoves, moves_since
-from .metadata import Factor, Fit, Proxy, Scaling, SetMetadata, Variance, variance_key
+from .metadata import Factor, Fit, FuturesRoot, Proxy, Scaling, SetMetadata, Variance, variance_key
 from .models.scale_factors import proxy_today, scale_factor
 from .models.variance import variance_after
 from .scenario_set import ScenarioSet
@@ -60,6 +62,8 @@ class _DailyUpdate:
             for name, fit in factor.pivot_fits.items():
                 moves = partial(self._pivot_moves, symbol, name)
                 self._update(variance_key(symbol, name), fit, moves)
+        for root, model in previous.record.futures.items():
+            self._update_futures(root, model)
 
     def record(self) -> SetMetadata:
         record, remaining = self._previous.record, self._remaining_phase_in()
@@ -69,7 +73,7 @@ class _DailyUpdate:
             scales[symbol] = max(
                 1.0, carried * scale_factor(self._variances[symbol].simulated, proxy)
             )
-        factors, growths = {}, {}
+        factors, growths = {}, self._futures_growths()
         for symbol, factor in record.factors.items():
             column = f"{symbol}:{CHANGE}" if self._previous.is_absolute(symbol) else symbol
             growths[column] = self._price_growth(symbol, factor)
@@ -89,18 +93,40 @@ class _DailyUpdate:
             scaling=self._scaling(growths, remaining),
         )
 
-    def _update(self, key: str, fit: Fit | None, moves: MovesSince) -> None:
+    def _update(
+        self, key: str, fit: Fit | None, moves: MovesSince, settings: ScenarioSettings | None = None
+    ) -> None:
         """From the refit. If the closes that are given do not get as far as an earlier rescale
         did, then from that, so that leaving a file out never forgets a squeeze."""
         if key not in self._refit.variances:
             return
-        reached = []
+        reached, settings = [], settings or self._settings
         for start in (self._refit.variances[key], self._previous.record.variances[key]):
             is_newer = all(one.last_day < start.last_day for one in reached)
             if is_newer and start.last_day <= self._as_of:
                 new = moves(start.last_day)
-                reached.append(variance_after(start, fit, new, self._settings) if new else start)
+                reached.append(variance_after(start, fit, new, settings) if new else start)
         self._variances[key] = reached[-1]
+
+    def _update_futures(self, root: str, model: FuturesRoot) -> None:
+        history = self._sources.futures.get(root)
+        shocks = cache(lambda day: shocks_since(model, history, day, self._settings))
+        for tenor in model.tenors:
+            self._update(
+                shock_column(root, tenor.days),
+                tenor.fit,
+                lambda day, days=tenor.days: shocks(day).get(days),
+                settings_for(tenor.days, model.level_days, self._settings),
+            )
+
+    def _futures_growths(self) -> dict[str, float]:
+        """A tenor beyond the contracts grows with the last that they reach."""
+        growths, growth = {}, 1.0
+        for root, model in self._previous.record.futures.items():
+            for tenor in model.tenors:
+                column = shock_column(root, tenor.days)
+                growths[column] = growth = self._growth(column) if tenor.fit else growth
+        return growths
 
     def _price_moves(self, symbol: str, day: date) -> DailyMoves | None:
         history = self._sources.histories.get(symbol)

@@ -13,7 +13,7 @@ import msgspec
 import numpy as np
 
 from ...schemas.errors import Unusable
-from .columns import SHORT_PIVOTS, priced_symbol, split_column
+from .columns import SHORT_PIVOTS, priced_symbol, shock_column, split_column
 from .metadata import SetMetadata, fits_version_1
 from .scenario_set import ScenarioSet
 
@@ -86,6 +86,11 @@ def _check(header: _FileHeader, table: np.ndarray) -> None:
     for scaling in record.scaling.values():
         if min(scaling.falls, scaling.rises, 1 if scaling.limit is None else scaling.limit) <= 0:
             raise Unusable("the scenario set's header scales or bounds a column by zero or less")
+    for root, model in record.futures.items():
+        if not {shock_column(root, tenor.days) for tenor in model.tenors} <= set(header.columns):
+            raise Unusable(
+                f"the scenario set's header has tenors of {root} that it has no column for"
+            )
     owners = {symbol for symbol, factor in record.factors.items() if factor.pivots_from is None}
     needed = {record.market, *(factor.pivots_from for factor in record.factors.values())} - {None}
     if not needed <= owners & set(map(priced_symbol, header.columns)):

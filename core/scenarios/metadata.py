@@ -73,6 +73,29 @@ class Factor(Struct, frozen=True, kw_only=True, omit_defaults=True):
     dollar_volume: float | None = None  # traded in a day, where its history has volumes
 
 
+class Tenor(Struct, frozen=True, kw_only=True):
+    """One tenor of a futures root. Its move is `beta` × its neighbour's, plus its own shock.
+
+    The neighbour is the next tenor towards the level's, which itself has only a shock.
+    """
+
+    days: int
+    beta: float
+    fit: Fit | None  # of the shock; None beyond the contracts that the history has
+    multiple: float = 1.0  # the shock that is simulated, over the one that was fitted
+
+
+class FuturesRoot(Struct, frozen=True, kw_only=True):
+    tenors: tuple[Tenor, ...]  # ascending
+    level_days: int
+    absolute: bool  # its shocks are changes in price
+    replayed: tuple[str, ...] = ()  # the stress scenarios in which it repeats its real moves
+
+    @property
+    def level(self) -> Tenor:
+        return next(tenor for tenor in self.tenors if tenor.days == self.level_days)
+
+
 class Proxy(Struct, frozen=True, kw_only=True):
     """A proxy's daily variances, from which its scale factor follows."""
 
@@ -109,6 +132,7 @@ class SetMetadata(Struct, frozen=True, kw_only=True):
     curve_decay: float = CurveSettings().decay
     default_name: DefaultNameSettings = field(default_factory=DefaultNameSettings)
     # Version 1 ended here, so a new field goes below.
+    futures: dict[str, FuturesRoot] = {}  # by root; their variances are by `shock_column`
     futures_warnings: dict[str, str] = {}  # by root
     variances: dict[str, Variance] = {}  # as they stand on `as_of`
     scaling: dict[str, Scaling] = {}  # by column; one with no entry is used as it is stored

@@ -10,8 +10,9 @@ from msgspec.structs import replace
 
 from ...schemas.config.scenarios import ScenarioSettings
 from ..arrays import Floats
-from .columns import CURVE
+from .columns import CURVE, futures_tenor
 from .daily_update import updated_record
+from .futures.columns import with_futures_columns
 from .history.calibration_data import CalibrationData
 from .metadata import Scaling
 from .scenario_set import ScenarioSet
@@ -39,7 +40,8 @@ def phased_in(
     old = updated_record(previous, sources, settings, refit.day)
     carried = {}
     for column in new.stored_columns:
-        if column in previous.stored_columns and column not in CURVE:
+        # A futures root is carried through its shocks, from which its moves follow.
+        if column in previous.stored_columns and column not in CURVE and not futures_tenor(column):
             scaling = old.scaling.get(column, Scaling())
             before = _tails(previous, column) * (scaling.falls, scaling.rises)
             carried[column] = tuple(map(_carry, before, _tails(new, column)))
@@ -50,7 +52,8 @@ def phased_in(
     }
     refit = replace(refit, carried=carried, carried_scales=scales)
     new = ScenarioSet(new.stored_columns, replace(new.record, refit=refit))
-    return ScenarioSet(new.stored_columns, updated_record(new, sources, settings, refit.day))
+    new = ScenarioSet(new.stored_columns, updated_record(new, sources, settings, refit.day))
+    return with_futures_columns(new, sources, settings)
 
 
 def _tails(scenarios: ScenarioSet, column: str) -> Floats:

@@ -10,13 +10,29 @@ from msgspec.structs import replace
 from ...schemas.config.scenarios import ScenarioSettings
 from ...schemas.errors import Unusable
 from ..arrays import Floats, Singles
+from ..history import FuturesHistory
 from .borrowed import TRADING_DAYS, default_returns
-from .columns import CHANGE, TENOR_DAYS
+from .columns import CHANGE, TENOR_DAYS, shock_column
+from .futures.columns import with_futures_columns
+from .futures.fitting import fit_root, shock_weights
+from .futures.shocks import simulated_shocks
+from .futures.stress import stress_moves
+from .futures.tenors import follows_vix
 from .history.calibration_data import CalibrationData
 from .history.daily_moves import DailyMoves
 from .history.names import index_days, index_or_follower, mapped_index, proxy_of
 from .history.universe import NameHistory, can_be_market, dollar_volume, names_of
-from .metadata import Factor, Fit, Proxy, Refit, Scaling, SetMetadata, Variance, variance_key
+from .metadata import (
+    Factor,
+    Fit,
+    FuturesRoot,
+    Proxy,
+    Refit,
+    Scaling,
+    SetMetadata,
+    Variance,
+    variance_key,
+)
 from .models.copula import Copula, in_rank_order
 from .models.garch import assumed_fit, devolatised, fit_moves, two_day_quantiles
 from .models.pivot_model import FittedPrice, PivotModel
@@ -50,7 +66,9 @@ def refit(
         if name.why_not_fitted is not None:
             builder.add_default(name)
     builder.add_curve()
-    return builder.scenario_set()
+    for history in sources.futures.values():
+        builder.add_futures(history)
+    return with_futures_columns(builder.scenario_set(), sources, settings)
 
 
 def fit_curve_factor(moves: DailyMoves, settings: ScenarioSettings, as_of: date) -> Fit:
@@ -78,6 +96,8 @@ class _SetBuilder:
         self._factors: dict[str, Factor] = {}
         self._proxies: dict[str, Proxy] = {}
         self._curve_fits: dict[str, Fit] = {}
+        self._futures: dict[str, FuturesRoot] = {}
+        self._futures_warnings: dict[str, str] = {}
         self._variances: dict[str, Variance] = {}
         self._scaling: dict[str, Scaling] = {}
 
@@ -151,6 +171,31 @@ class _SetBuilder:
             simulated = self._simulated(fit, self._vector(fit, window, 0.0))
             self._store(factor, simulated, self._stress.curve(factor, self._beta(window, 0.0)))
 
+    def add_futures(self, history: FuturesHistory) -> None:
+        """Stores the root's shocks. Its moves are worked out from those, today and each day."""
+        root, settings = history.root, self._settings
+        fitted = fit_root(history, settings)
+        if isinstance(fitted, str):
+            self._futures_warnings[root] = f"its history by contract has {fitted}, and is not used"
+            return
+        level_days = fitted.model.level_days
+        assumed = settings.pivots.assumed_correlation if follows_vix(root) else 0.0
+
+        def vector_of(days: int, fit: Fit, shocks: DailyMoves) -> Floats:
+            return self._vector(fit, shocks, assumed if days == level_days else 0.0)
+
+        simulated = simulated_shocks(root, fitted, self._copula, vector_of, settings.count)
+        market = self._market and self._market.moves
+        moves, replayed = stress_moves(
+            history, fitted, market, self._stress, self._sources, settings
+        )
+        stressed = np.linalg.solve(shock_weights(fitted.model), moves)
+        for tenor, own, in_stress in zip(fitted.model.tenors, simulated, stressed, strict=True):
+            self._store(shock_column(root, tenor.days), own, in_stress)
+        for days, variance in fitted.variances.items():
+            self._variances[shock_column(root, days)] = variance
+        self._futures[root] = replace(fitted.model, replayed=replayed)
+
     def scenario_set(self) -> ScenarioSet:
         refitted = Refit(
             day=self._as_of,
@@ -168,6 +213,8 @@ class _SetBuilder:
             proxies=self._proxies,
             curve_fits=self._curve_fits,
             curve_day=next((moves.last_day for moves in self._sources.curve.values()), None),
+            futures=self._futures,
+            futures_warnings=self._futures_warnings,
             curve_decay=self._settings.curve.decay,
             default_name=self._settings.default_name,
             variances=self._variances,

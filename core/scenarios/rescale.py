@@ -9,6 +9,8 @@ from ...schemas.config.scenarios import ScenarioSettings
 from ...schemas.errors import Unusable
 from ..calendar import add_business_days
 from .daily_update import proxies_today, updated_record
+from .futures.columns import with_futures_columns
+from .futures.fitting import needs_price_changes
 from .history.calibration_data import CalibrationData
 from .history.daily_moves import moves_since
 from .metadata import Refit, Scaling, SetMetadata
@@ -37,7 +39,14 @@ def why_refit(
         return "the settings or the seed have changed"
     if sources.curve and not previous.record.curve_fits:
         return "the Treasury curve is new"
-    for symbol, history in sources.until(as_of).histories.items():
+    sources, record = sources.until(as_of), previous.record
+    for root, contracts in sources.futures.items():
+        model = record.futures.get(root)
+        if model is None and root not in record.futures_warnings:
+            return f"the futures root {root} is new"
+        if model and not model.absolute and needs_price_changes(contracts, settings):
+            return f"half of {root}'s contracts have settled at or below zero"
+    for symbol, history in sources.histories.items():
         if symbol not in previous:
             return f"{symbol} is new"
         if (history.closes[-settings.days :] <= 0).any() and not previous.is_absolute(symbol):
@@ -70,7 +79,7 @@ def rescale(
         columns[factor] = column.astype(np.float32)
         fits = record.curve_fits | {factor: fit}
         record = replace(record, curve_fits=fits, curve_day=moves.last_day)
-    return ScenarioSet(columns, record)
+    return with_futures_columns(ScenarioSet(columns, record), sources, settings)
 
 
 def _updated_version_1(

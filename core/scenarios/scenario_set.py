@@ -28,6 +28,7 @@ from .columns import (
     checked_columns,
     futures_tenor,
     priced_symbol,
+    shock_column,
 )
 from .metadata import Factor, Scaling, SetMetadata, fields_in_use
 from .models.nelson_siegel import loadings
@@ -234,6 +235,11 @@ class ScenarioSet:
         days, names = zip(*sorted(self._tenors[root].items()), strict=True)
         moves = np.array([self._moves(name) for name in names])
         return FuturesCurve(np.array(days, dtype=np.float64), moves, names[0].endswith(CHANGE))
+
+    def futures_shocks(self, root: str) -> Floats:
+        """Of a root that `calibrate` fitted: each tenor's own, at today's variance."""
+        tenors = self._record.futures[root].tenors
+        return np.array([self._moves(shock_column(root, tenor.days)) for tenor in tenors])
 
     def futures_warning(self, root: str) -> str | None:
         return self._record.futures_warnings.get(root)

@@ -13,6 +13,7 @@ _LATER_SETTINGS = (
     "largest_multiple",
     "volume_days",
     "damping",
+    "futures",
     "garch.largest_shock",
     "pivots.short_term_exponent",
 )

@@ -102,8 +102,8 @@ class _Reader:
             return
         labels = _contract_labels(table)
         read = {label: _read_label(table, label) for label in set(labels)}
-        roots = table.capitals("root") if "root" in table else None
-        named = {found.root for found in read.values() if isinstance(found, ContractName)} - {""}
+        roots = _roots(table, [read[label] for label in labels])
+        named = set(roots) - {""}
         # A lone root may be a vendor's own spelling of ours, as Bloomberg's UX is of VX.
         ours = {"", self._root} | (named if len(named) == 1 else set())
         if ours != {"", self._root}:
@@ -112,7 +112,7 @@ class _Reader:
             found = read[labels[row]]
             if found is None:
                 left_out[f"{labels[row][:40]!r} is neither an expiry nor a contract"].add(row)
-            elif (roots and roots[row] != self._root) or getattr(found, "root", "") not in ours:
+            elif roots[row] not in ours:
                 left_out[f"not {self._root}"].add(row)
             elif np.isnan(price):
                 left_out["no price"].add(row)
@@ -237,6 +237,22 @@ def _contract_labels(table: Table) -> list[str]:
         f"{table.name}: neither a column nor the file's name says which contract a price is of; "
         "name the column with --map expiry=HEADER"
     )
+
+
+def _roots(table: Table, contracts: list[date | ContractName | None]) -> list[str]:
+    """Each row's root, from a column or from its contract's code; empty if it shows none."""
+    if "root" in table:
+        return [root.lstrip("/") for root in table.capitals("root")]
+    symbols = table.capitals("symbol")
+    names = {symbol: read_contract_name(symbol) for symbol in set(symbols)}
+    roots = []
+    for symbol, contract in zip(symbols, contracts, strict=True):
+        name = names[symbol] or contract
+        if isinstance(name, ContractName) and name.root:
+            roots.append(name.root)
+        else:
+            roots.append(symbol.lstrip("/") if symbol.lstrip("/").isalpha() else "")
+    return roots
 
 
 def _read_label(table: Table, label: str) -> date | ContractName | None:

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 from msgspec import Meta, field
 
 from ..symbols import canonical
+from .futures import FuturesSettings
 from .section import Section
 
 FactorKind = Literal["stock", "index", "future", "currency", "volatility"]
@@ -450,6 +451,7 @@ class ScenarioSettings(Section, frozen=True, kw_only=True):
     damping: DampingSettings = field(default_factory=DampingSettings)
     pivots: PivotSettings = field(default_factory=PivotSettings)
     curve: CurveSettings = field(default_factory=CurveSettings)
+    futures: FuturesSettings = field(default_factory=FuturesSettings)
     default_name: DefaultNameSettings = field(default_factory=DefaultNameSettings)
     backtest: BacktestSettings = field(default_factory=BacktestSettings)
 

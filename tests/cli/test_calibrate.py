@@ -48,6 +48,7 @@ def test_a_monthly_refit_and_then_a_daily_rescale(marginwatch, folder):
         ("VIX3M.csv", "SPX", 91),
         ("VIX6M=implied_series.csv", "SPX", 182),
         ("ABC=implied_series.csv", "ABC", 30),
+        ("ABC:9d=implied_series.csv", "ABC", 9),
         ("ABC:1y=implied_series.csv", "ABC", 365),
     ],
 )

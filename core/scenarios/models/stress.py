@@ -38,21 +38,21 @@ class StressRows:
     ) -> None:
         scenarios = settings.historical_stress | settings.stress
         for name, stress in scenarios.items():
-            if unknown := sorted(stress.moves.keys() - sources.histories.keys()):
+            if unknown := sorted(stress.moves.keys() - {*sources.histories, *sources.futures}):
                 raise Unusable(f"stress scenario {name!r} moves {unknown[0]}, which has no history")
         self.names = tuple(scenarios)
         self._scenarios = list(scenarios.values())
         self._sources = sources
         self._pivots, self._days = settings.pivots, settings.days
-        self._market = np.log1p([stress.market for stress in self._scenarios])
+        self.market_moves = np.log1p([stress.market for stress in self._scenarios])
         self._volatility = np.log1p([stress.volatility for stress in self._scenarios])
-        self._closes = {  # by row: the close before the two days, and the last of them
+        self.closes = {  # by row: the close before the two days, and the last of them
             row: (add_business_days(stress.last_day, -2), stress.last_day)
             for row, stress in enumerate(self._scenarios)
             if stress.last_day is not None
         }
         if market is not None:  # betas apply to its real moves, where it has them
-            self._market = _or_else(self._real(sources.histories[market]), self._market)
+            self.market_moves = _or_else(self._real(sources.histories[market]), self.market_moves)
 
     def price(self, name: NameHistory, beta: float, index: NameHistory | None) -> Floats:
         """`index` is the one that the name is mapped to. A fund that is younger than a stress
@@ -62,10 +62,10 @@ class StressRows:
             underlying = index_or_follower(_underlying(name.symbol), self._sources.indices)
             rows = self.pivot(underlying or "", index_days(name.symbol))
         else:
-            rows = beta * self._market
+            rows = beta * self.market_moves
         if index and (to_index := beta_to(index.moves, name.moves.last(self._days))) is not None:
             rows = _or_else(to_index * self._real(self._sources.histories[index.symbol]), rows)
-        moves = _or_else(self._stated(name.symbol), self._real(history))
+        moves = _or_else(self.stated(name.symbol), self._real(history))
         return _or_else(np.expm1(moves) * abs(history.closes[-1]) if name.absolute else moves, rows)
 
     def pivot(self, symbol: str, days: int) -> Floats:
@@ -81,8 +81,8 @@ class StressRows:
         return rows
 
     def curve(self, factor: str, beta: float) -> Floats:
-        rows, moves = beta * self._market, self._sources.curve[factor]
-        for row, (before, last) in self._closes.items():
+        rows, moves = beta * self.market_moves, self._sources.curve[factor]
+        for row, (before, last) in self.closes.items():
             real = moves.after(before).until(last)
             if len(real) == 2:
                 rows[row] = real.values.sum()
@@ -96,20 +96,21 @@ class StressRows:
 
     def replayed_days(self, symbol: str) -> list[tuple[date, date]]:
         """The first and last day of each."""
-        closes = (self._closes[row] for row in self._replayed_rows(symbol))
+        closes = (self.closes[row] for row in self._replayed_rows(symbol))
         return [(add_business_days(before, 1), last) for before, last in closes]
 
     def _replayed_rows(self, symbol: str) -> list[int]:
         real = self._real(self._sources.histories[symbol])
-        return np.flatnonzero(np.isfinite(real) & np.isnan(self._stated(symbol))).tolist()
+        return np.flatnonzero(np.isfinite(real) & np.isnan(self.stated(symbol))).tolist()
 
-    def _stated(self, symbol: str) -> Floats:
+    def stated(self, symbol: str) -> Floats:
+        """The log returns that the settings give a name or a futures root; NaN where none."""
         return np.log1p([stress.moves.get(symbol, np.nan) for stress in self._scenarios])
 
     def _real(self, history: History) -> Floats:
         """Log returns; NaN in a row for which the history lacks either close."""
         rows = np.full(len(self.names), np.nan)
-        for row, days in self._closes.items():
+        for row, days in self.closes.items():
             before, after = (_close_on(history, day) for day in days)
             if before > 0 and after > 0:
                 rows[row] = np.log(after / before)

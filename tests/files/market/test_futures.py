@@ -179,6 +179,13 @@ def test_other_roots_are_left_out(tmp_path):
     assert history.warnings[0].endswith("not XX")
 
 
+@pytest.mark.parametrize(("ours", "other"), [("XX", "YY"), ("XXG9", "YYG9")])
+def test_a_symbol_beside_the_expiry_tells_roots_apart(tmp_path, ours, other):
+    rows = [(DAYS[0], ours, "2019-01-18", 50), (DAYS[0], other, "2019-01-25", 3)]
+    history = read_futures("XX", write(tmp_path / "a.csv", "date,symbol,expiry,settle", rows))
+    assert history.prices.tolist() == [[50]]
+
+
 def test_an_unknown_column_can_be_mapped(tmp_path):
     path = long_file(tmp_path / "a.csv", "date,Ends,settle")
     with pytest.raises(Unusable, match="--map expiry=HEADER"):

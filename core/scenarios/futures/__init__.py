@@ -1,0 +1,1 @@
+"""The model of a futures root's curve, at constant tenors."""
