@@ -15,6 +15,7 @@ from ..schemas.errors import Unusable
 from ..schemas.fields import Message
 from ..schemas.ledger import LedgerEvent
 from ..schemas.operations import ClockTick, DayClose
+from ..schemas.reference import CorporateAction, Split
 from ..schemas.rejected import Rejected, rejection
 from ..schemas.risk import GroupClose, MarginUpdate
 from .groups import OwnedGroups
@@ -78,13 +79,21 @@ class RiskAgent:
             if isinstance(event, LedgerEvent):
                 self.monitor.record(event)
                 return []
-            return [*self._move_market(event)]
+            return [*self._move_market(event), *self._question(source, event)]
         except Unusable as error:
             return [rejection(error, source, event, self.monitor.market.clock)]
+
+    def _question(self, source: str, event: Message) -> list[Rejected]:
+        """An action that is taken for a repeat is remembered all the same, and its sender told."""
+        market = self.monitor.market
+        is_action = isinstance(event, Split | CorporateAction)
+        reason = is_action and market.reference.announcements.question(event)
+        return [rejection(reason, source, event, market.clock)] if reason else []
 
     def _move_market(self, event: Message) -> list[GroupClose]:
         monitor = self.monitor
         if isinstance(event, DayClose):
+            monitor.market.advance(event.ts.timestamp())  # a waiting change may move an account
             reference = monitor.market.reference
             accounts = [
                 name

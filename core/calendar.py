@@ -14,14 +14,28 @@ YEAR = 365 * DAY  # ACT/365
 _SESSION_TIMES = {"am": time(9, 30), "pm": time(16)}
 
 
-@cache
-def _holidays(decade: int) -> frozenset[date]:
+def _exchange_rules() -> Any:
     from exchange_calendars.exchange_calendar_xnys import XNYSExchangeCalendar
 
-    # Only the holiday rules are wanted; the constructor would lay out every session's minutes.
-    rules: Any = XNYSExchangeCalendar.__new__(XNYSExchangeCalendar)
+    # Only the rules are wanted; the constructor would lay out every session's minutes.
+    return XNYSExchangeCalendar.__new__(XNYSExchangeCalendar)
+
+
+@cache
+def _holidays(decade: int) -> frozenset[date]:
+    rules = _exchange_rules()
     regular = rules.regular_holidays.holidays(f"{decade}0-01-01", f"{decade}9-12-31")
     return frozenset(day.date() for day in [*regular, *rules.adhoc_holidays])
+
+
+@cache
+def _early_closes(decade: int) -> dict[date, time]:
+    rules = _exchange_rules()
+    closes = {day.date(): clock for clock, days in rules.special_closes_adhoc for day in days}
+    for clock, calendar in rules.special_closes:
+        days = calendar.holidays(f"{decade}0-01-01", f"{decade}9-12-31")
+        closes |= {day.date(): clock for day in days}
+    return closes
 
 
 def is_business_day(day: date) -> bool:
@@ -38,6 +52,15 @@ def add_business_days(day: date, count: int) -> date:
     return day
 
 
+def business_day_until(day: date) -> date:
+    """The day itself, or else the last business day before it."""
+    return day if is_business_day(day) else add_business_days(day, -1)
+
+
+def new_york_new_year(year: int) -> float:
+    return datetime(year, 1, 1, tzinfo=NEW_YORK).timestamp()
+
+
 def new_york_day(moment: datetime) -> date:
     return moment.astimezone(NEW_YORK).date()
 
@@ -49,8 +72,11 @@ def new_york_date(seconds: float) -> date:
 
 @lru_cache(maxsize=1 << 14)
 def session_moment(day: date, session: Session) -> float:
-    """09:30 or 16:00 in New York on `day`, in seconds since the epoch."""
-    return datetime.combine(day, _SESSION_TIMES[session], NEW_YORK).timestamp()
+    """The open or the close on `day`, in seconds since the epoch. A half day closes at 13:00."""
+    clock = _SESSION_TIMES[session]
+    if session == "pm":
+        clock = _early_closes(day.year // 10).get(day, clock)
+    return datetime.combine(day, clock, NEW_YORK).timestamp()
 
 
 @lru_cache(maxsize=256)

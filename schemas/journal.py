@@ -18,7 +18,7 @@ from .reference import ReferenceEvent
 from .rejected import Rejected
 from .risk import Deficit, GroupClose, ProjectedDraw
 
-VERSION = 1
+VERSION = 2
 
 
 class Stored(Struct, kw_only=True):

@@ -1,4 +1,4 @@
-"""Events on the `reference` topic: who is who, and what is listed. The latest `ts` wins."""
+"""Events on the `reference` topic: who is who, and what is listed, each from its `ts` on."""
 
 from datetime import date
 from typing import Annotated, Literal
@@ -45,6 +45,27 @@ class Account(Message, frozen=True, kw_only=True, tag="account"):
     method: MethodName | None = None  # by default `span` for segregated futures, else `stans`
 
 
+class Deliverable(Part, frozen=True, kw_only=True):
+    symbol: Symbol
+    shares: Multiplier
+
+    def __post_init__(self) -> None:
+        spell_canonically(self, "symbol")
+
+
+Deliverables = Annotated[list[Deliverable], Meta(max_length=20)]
+
+
+def _check_distinct(deliverables: list[Deliverable], field: str) -> None:
+    if len({one.symbol for one in deliverables}) < len(deliverables):
+        raise Unusable(f"`{field}` names one symbol twice")
+
+
+def _check_root(root: str | None) -> None:
+    if root and not (root.isalnum() and len(root) <= 6):
+        raise Unusable("`new_root` must be up to 6 letters and digits")
+
+
 class OptionClass(Message, frozen=True, kw_only=True, tag="option_class"):
     """The terms of every series with one OSI root. An absent field keeps the root's default."""
 
@@ -57,15 +78,21 @@ class OptionClass(Message, frozen=True, kw_only=True, tag="option_class"):
     delivery: Literal["cash", "physical"] | None = None
     deliverable_shares: Multiplier | None = None  # an adjusted series: 150 after a 3-for-2 split
     deliverable_cash: Amount = 0.0  # dollars delivered with those shares
+    deliverables: Deliverables | None = None  # every share that it delivers, of any symbols
 
     def __post_init__(self) -> None:
         spell_canonically(self, "root", "underlying")
+        if self.deliverables is not None:
+            _check_distinct(self.deliverables, "deliverables")
+            own = [one.shares for one in self.deliverables if one.symbol == self.underlying]
+            if self.deliverable_shares is not None and own != [self.deliverable_shares]:
+                raise Unusable("`deliverables` and `deliverable_shares` disagree: give only one")
         if self.payoff == "binary" and self.style == "american":
             raise Unusable("a binary option must be European")
 
 
 class Instrument(Message, frozen=True, kw_only=True, tag="instrument"):
-    """Anything but an option. A symbol that is never listed is a stock."""
+    """Anything but an option. A symbol that is neither listed nor known is a stock."""
 
     symbol: Symbol
     kind: InstrumentKind
@@ -112,13 +139,33 @@ class Split(Message, frozen=True, kw_only=True, tag="split"):
     symbol: Symbol
     ratio: Annotated[float, Meta(ge=1e-3, le=1e3)]  # new shares for one old: 4, 1.5, 0.1
     new_root: Symbol | None = None  # where the ratio is not whole; by default the symbol and "1"
+    action_id: Name | None = None  # tells a second split from the first one sent again
 
     def __post_init__(self) -> None:
         spell_canonically(self, "symbol", "new_root")
         if self.ratio == 1:
             raise Unusable("a split's `ratio` cannot be 1")
-        if self.new_root and not (self.new_root.isalnum() and len(self.new_root) <= 6):
-            raise Unusable("`new_root` must be up to 6 letters and digits")
+        _check_root(self.new_root)
 
 
-ReferenceEvent = Member | Account | OptionClass | Instrument | Dividends | Split
+class CorporateAction(Message, frozen=True, kw_only=True, tag="corporate_action"):
+    """From `ts`, each share of `symbol` is the shares in `becomes`, and `cash`.
+
+    A share that lives on must be among them. With none and no cash, the stock is worthless.
+    """
+
+    symbol: Symbol
+    becomes: Deliverables
+    cash: Annotated[float, Meta(ge=0, le=1e6)] = 0.0  # dollars a share
+    new_root: Symbol | None = None  # where its options move to
+    action_id: Name | None = None  # tells a second action from the first one sent again
+
+    def __post_init__(self) -> None:
+        spell_canonically(self, "symbol", "new_root")
+        _check_distinct(self.becomes, "becomes")
+        _check_root(self.new_root)
+        if not self.cash and self.becomes == [Deliverable(symbol=self.symbol, shares=1.0)]:
+            raise Unusable(f"this action leaves {self.symbol} as it is")
+
+
+ReferenceEvent = Member | Account | OptionClass | Instrument | Dividends | Split | CorporateAction

@@ -19,6 +19,9 @@ class Deposits(NamedTuple):
     simulated: dict[str, float]
     haircut: list[Security]  # those that are not simulated
 
+    def symbols(self) -> list[str]:
+        return [*self.lent, *self.simulated, *(pledge.symbol for pledge in self.haircut)]
+
 
 def option_sizes(line: Line | None, series: Series, kind: AccountKind) -> Sizes:
     """A customer's longs count only as far as released."""
@@ -37,21 +40,26 @@ def option_sizes(line: Line | None, series: Series, kind: AccountKind) -> Sizes:
 def deposits(book: AccountBook, reference: Reference, *, simulate: bool) -> Deposits:
     lent: dict[str, tuple[float, float]] = {}
     for loan in book.loans.values():
-        shares, cash = lent.get(loan.symbol, (0.0, 0.0))
-        shares += loan.quantity * reference.split_since(loan.symbol, loan.ts)
-        lent[loan.symbol] = shares, cash + loan.cash
-    simulated, cut = defaultdict(float), []
-    if book.collateral is not None:
-        for pledge in book.collateral.securities:
-            if pledge.quantity is None:
-                cut.append(pledge)
-                continue
-            quantity = pledge.quantity * reference.split_since(pledge.symbol, book.collateral.ts)
-            can_simulate = simulate and reference.product(pledge.symbol).is_simulated_as_collateral
+        # The lender is owed whatever the shares have become, cash included.
+        becomes, paid = reference.shares_since(loan.symbol, loan.ts)
+        owed = loan.cash + loan.quantity * paid
+        own_first = sorted(becomes.items(), key=lambda one: one[0] != loan.symbol)
+        for symbol, count in own_first or [(loan.symbol, 0.0)]:  # the first bears the cash
+            shares, cash = lent.get(symbol, (0.0, 0.0))
+            lent[symbol], owed = (shares + loan.quantity * count, cash + owed), 0.0
+    simulated, cut, posted = defaultdict(float), [], book.collateral
+    for pledge in posted.securities if posted else ():
+        if pledge.quantity is None or posted is None:
+            cut.append(pledge)
+            continue
+        becomes, paid = reference.shares_since(pledge.symbol, posted.ts)
+        if paid:
+            cut.append(Security(symbol=pledge.symbol, value=pledge.quantity * paid, haircut=0.0))
+        for symbol, count in becomes.items():
+            quantity = pledge.quantity * count
+            can_simulate = simulate and reference.product(symbol).is_simulated_as_collateral
             if can_simulate and pledge.haircut is None:
-                simulated[pledge.symbol] += quantity
+                simulated[symbol] += quantity
             else:
-                cut.append(
-                    Security(symbol=pledge.symbol, quantity=quantity, haircut=pledge.haircut)
-                )
+                cut.append(Security(symbol=symbol, quantity=quantity, haircut=pledge.haircut))
     return Deposits(lent, dict(simulated), cut)

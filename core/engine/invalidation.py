@@ -6,7 +6,7 @@
 | the clock, past a scheduled refresh | the same, for every underlying that has been quiet |
 | a position, a pledge or a loan | that symbol in that account |
 | a book's past, or an account's kind, member, group or method | the whole account |
-| the terms of a contract in use, the day, or the scenario set | everything |
+| a contract's terms, a close's price, the day, or the scenario set | everything |
 """
 
 from collections import defaultdict

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats
 from ..ledger.book import AccountBook
+from ..market.doubts import doubts_about
 from ..products.line import Line, Outright
 from ..products.option import Series
 from .alone import AloneNames
@@ -16,6 +17,7 @@ from .exposure import Exposure
 from .kernels import totals as t
 from .moves import SortedMoves
 from .observer import PortfolioObserver
+from .option_positions import Sizes
 from .pricer_cache import PricerCache
 
 Observer = TypeVar("Observer", bound=PortfolioObserver)
@@ -45,6 +47,14 @@ class Portfolio(Generic[Observer]):
         self._single_names_pnl: Floats | None = None
         self._collateral_read: object = None
         self._updates = 0
+        # By underlying and series, the shares, cash and unsettled cost of those that are `certain`.
+        self._certain: dict[str, dict[str, tuple[float, float, float]]] = {}
+        self._doubts: dict[str, list[str]] = {}  # by series or underlying
+
+    @property
+    def warnings(self) -> set[str]:
+        """What had to be assumed about a contract or a corporate action."""
+        return {doubt for doubts in self._doubts.values() for doubt in doubts}
 
     @property
     def simulated_pnl(self) -> Floats:
@@ -54,12 +64,15 @@ class Portfolio(Generic[Observer]):
         """Takes these symbols' positions, or all, from the book. Returns their underlyings."""
         book, reference = self.book, self.pricers.market.reference
         lines = book.compute_holdings().lines
+        before = self.deposits
         if book.loans or self._collateral_read is not book.collateral:
             self.deposits = deposits(book, reference, simulate=self.observer.simulates_collateral)
             self._collateral_read = book.collateral
         if symbols is None:
-            lent, simulated, haircut = self.deposits
-            symbols = [*lines, *lent, *simulated, *(pledge.symbol for pledge in haircut)]
+            symbols = [*lines, *self.deposits.symbols()]
+        elif reference.steps and self.deposits != before:
+            # The book names a loan or a pledge as it was sent, and it may be other shares by now.
+            symbols = [*symbols, *before.symbols(), *self.deposits.symbols()]
         underlyings = set()
         for symbol in symbols:
             contract, line = reference.contract(symbol), lines.get(symbol)
@@ -69,7 +82,13 @@ class Portfolio(Generic[Observer]):
                 continue
             self.pricers.market.watch(contract)
             sizes = option_sizes(line, contract, self.account.kind)
-            if not contract.fault:
+            if contract.doubt:
+                self._doubts[symbol] = [contract.doubt] * any(sizes)
+            if contract.certain:
+                self._hold_certain(contract, contract.certain, sizes)
+                self._read_outright(contract.underlying, lines.get(contract.underlying) or Line())
+                underlyings.add(contract.underlying)
+            elif not contract.fault:
                 self._open(contract.underlying).hold(contract, sizes)
                 underlyings.add(contract.underlying)
             elif any(sizes):
@@ -78,12 +97,23 @@ class Portfolio(Generic[Observer]):
                 self.faults.pop(symbol, None)
         return underlyings
 
+    def _hold_certain(self, series: Series, certain: tuple[float, float], sizes: Sizes) -> None:
+        """An option that is sure to be exercised, or sure not to be, is only shares and cash."""
+        (shares, cash), net = certain, sizes[t.LONG] - sizes[t.SHORT]
+        held = self._certain.setdefault(series.underlying, {})
+        held[series.symbol] = net * shares, net * cash, sizes[t.COST]
+
     def _read_outright(self, symbol: str, line: Line) -> None:
         shares, cash = self.deposits.lent.get(symbol, (0.0, 0.0))
-        pledged = self.deposits.simulated.get(symbol, 0.0)
-        self._open(symbol).outright = Outright(
-            line.net + shares, line.cost, line.traded, line.mark, cash, pledged
-        )
+        pledged, cost = self.deposits.simulated.get(symbol, 0.0), line.cost
+        exposure = self._open(symbol)
+        multiplier = exposure.underlying.multiplier
+        for units, dollars, premium in self._certain.get(symbol, {}).values():
+            shares, cash = shares + units / multiplier, cash + dollars
+            cost += premium / multiplier
+        if cash and not (shares or line.net):
+            cost, cash = cost - cash / multiplier, 0.0  # a cost counts even if there is no price
+        exposure.outright = Outright(line.net + shares, cost, line.traded, line.mark, cash, pledged)
 
     def _open(self, underlying: str) -> Exposure:
         exposure = self.exposures.get(underlying)
@@ -153,9 +183,15 @@ class Portfolio(Generic[Observer]):
         exposure.add_pnl_to(total, sign, moves.historical)
 
     def _flag(self, exposure: Exposure) -> None:
-        priced = exposure.pricer.priced
+        priced, symbol, held = exposure.pricer.priced, exposure.underlying.symbol, exposure.outright
+        market, settings = self.pricers.market, self.pricers.factors.settings
+        is_at_risk = exposure.options or held.net or held.pledged
+        if is_at_risk and (doubts := doubts_about(symbol, market, settings.stale_seconds)):
+            self._doubts[symbol] = doubts
+        else:
+            self._doubts.pop(symbol, None)
         doubtful = exposure.warnings or (priced and priced.stale)
         if exposure.unpriced or (doubtful and not exposure.is_empty):
-            self.flagged[exposure.underlying.symbol] = exposure
+            self.flagged[symbol] = exposure
         else:
-            self.flagged.pop(exposure.underlying.symbol, None)
+            self.flagged.pop(symbol, None)

@@ -74,12 +74,12 @@ def _check_size(symbol: str, quantity: float, reference: Reference) -> None:
 
 
 def _stamp_exercise(event: Exercise, market: MarketData) -> Exercise:
-    series = market.reference.contract(event.symbol)
+    series = market.reference.at(event.ts).contract(event.symbol)
     if not isinstance(series, Series):
         raise Unusable(f"{event.symbol} is not an option")
     if not series.american and event.ts.timestamp() < session_moment(series.expiry, "am"):
         raise Unusable(f"{event.symbol} is European and cannot be exercised before its expiry")
-    if series.physical or event.underlying_price is not None:
+    if series.physical or not series.units or event.underlying_price is not None:
         return event
     price = market.last_price(series.underlying)
     if event.ts.timestamp() >= series.expires:
@@ -96,14 +96,12 @@ def admit_close(event: DayClose, market: MarketData) -> DayClose:
     days = [event.date - timedelta(days=back) for back in range(max(gap.days, _DAYS_CARRIED))]
     given = {(one.symbol, one.date, one.session) for one in event.settlements}
     found = [
-        Settlement(
-            ts=event.ts, symbol=symbol, date=day, session=session, price=price, provisional=True
-        )
+        settlement
         for symbol in market.priced()
         for day in days
         for session in market.reference.sessions(symbol)
         if (symbol, day, session) not in given
-        and (price := _closing_price(symbol, day, session, event, market)) is not None
+        and (settlement := _closing_price(symbol, day, session, event, market))
     ]
     settlements = [
         replace(one, previous=market.mark(one.symbol))
@@ -116,12 +114,25 @@ def admit_close(event: DayClose, market: MarketData) -> DayClose:
 
 def _closing_price(
     symbol: str, day: date, session: Session, close: DayClose, market: MarketData
-) -> float | None:
-    """A fixing, but for a future's day, which goes on after the stock market's close."""
+) -> Settlement | None:
+    """A fixing, but for a future's day, which goes on after the stock market's close.
+
+    It is stamped with its session, so that an action that comes late still restates it.
+    """
+    found = market.fixing_as_of(symbol, day, session)
     spot, is_marked = market.spot(symbol), market.reference.product(symbol).is_marked_daily
-    open_still = (day, session) == (close.date, "pm") and not market.is_settled(
-        symbol, day, session
+    is_today = (day, session) == (close.date, "pm")
+    is_open = is_marked and is_today and not market.is_settled(symbol, day, session)
+    if is_open and spot is not None and spot.time <= close.ts.timestamp():
+        found = spot.price, close.ts
+    if found is None:
+        return None
+    price, ts = found
+    return Settlement(
+        ts=min(ts, close.ts),
+        symbol=symbol,
+        date=day,
+        session=session,
+        price=price,
+        provisional=True,
     )
-    if is_marked and open_still and spot is not None and spot.time <= close.ts.timestamp():
-        return spot.price
-    return market.fixing(symbol, day, session)

@@ -22,17 +22,21 @@ from ...schemas.ledger import (
     TradeCancel,
 )
 from ...schemas.operations import DayClose
-from ...schemas.reference import Split
 from ..calendar import new_york_date, session_moment
 from ..changes import ChangeLog
+from ..market.adjustments import Step
 from ..market.reference import Reference
+from ..products.option import Series
+from .bookings import Reversal, bookings
+from .closing_prices import ClosingPrices
 from .holdings import Holdings
 
 Entry = Trade | TradeCancel | Exercise | Positions | Release | DayClose
+Moment = Trade | Reversal | Exercise | Positions | Release | DayClose | Step
 Order = tuple[float, int]
 
 # Among events of one instant. A snapshot includes the trades of its own instant.
-_RANKS = {Split: 0, Trade: 1, TradeCancel: 2, Exercise: 3, Positions: 4, Release: 5, DayClose: 6}
+_RANKS = {Step: 0, Trade: 1, Reversal: 2, Exercise: 3, Positions: 4, Release: 5, DayClose: 6}
 _START: Order = (0.0, 0)
 _EVENING_SECONDS = 600
 
@@ -57,15 +61,17 @@ class AccountBook:
         self._reference = reference
         self._closes_kept = closes_kept
         self._base, self._base_time = Holdings(), 0.0
-        self._entries: dict[tuple[type, object], Entry] = {}
+        self._entries: dict[tuple[type, object], Exercise | Positions | Release | DayClose] = {}
+        self._trades: dict[str, Trade] = {}  # by id, where nothing else was sent under it
+        self._reused: dict[str, list[Trade | TradeCancel]] = {}  # the other ids, by arrival
         self._holdings: Holdings | None = None  # None until the entries are replayed
-        self._splits = 0  # how many there were at the last replay
+        self._version = 0  # the reference data's, at the last replay
         self._last_non_trade = self._latest = _START
 
     def compute_holdings(self) -> Holdings:
-        """Replays the entries if an event or a split has left the last result out of date."""
-        if self._holdings is None or self._splits != len(self._reference.splits):
-            self._splits = len(self._reference.splits)
+        """Replays the entries if an event, an action or a settlement has outdated the result."""
+        if self._holdings is None or self._version != self._reference.books_version:
+            self._version = self._reference.books_version
             self._holdings = self._replay(self._timeline())
         return self._holdings
 
@@ -75,6 +81,8 @@ class AccountBook:
 
     def apply(self, event: LedgerEvent | DayClose) -> bool:
         """Takes an admitted event. Says whether it was news. Raises `Unusable`."""
+        if isinstance(event, Trade | TradeCancel):
+            return self._book(event)
         if isinstance(event, Collateral):
             return self._pledge(event)
         if isinstance(event, StockLoan):
@@ -82,14 +90,9 @@ class AccountBook:
         key = _key(event)
         if (known := self._entries.get(key)) is not None and _is_repeat(event, known):
             return False
-        if event.ts.timestamp() <= self._base_time:
-            if isinstance(event, DayClose):
-                return False
-            since = datetime.fromtimestamp(self._base_time, UTC)
-            raise Unusable(
-                f"too late: the book of {self.account!r} is final up to {since:%F %R} UTC, so "
-                "this may be a repeat; if it is new, send it with today's `ts`"
-            )
+        if isinstance(event, DayClose) and self.has_closed(event):
+            return False
+        self._check_in_time(event)
         if isinstance(event, Exercise):
             self._check_held(event)
         if isinstance(event, Positions) and not self._supersede(event):
@@ -97,31 +100,67 @@ class AccountBook:
         if isinstance(event, DayClose):
             event = self._trimmed(event)
         self._entries[key] = event
-        self._absorb(event, replaces=known is not None)
+        if known is None:
+            self._absorb(event)
+        else:
+            self._forget_holdings()
         if isinstance(event, DayClose):
             self._compact()
-        elif isinstance(event, TradeCancel) and (Trade, event.trade_id) not in self._entries:
-            raise Unusable(
-                f"account {self.account!r} has no trade {event.trade_id!r} to cancel; "
-                "should that trade still arrive, it will be cancelled"
-            )
         return True
 
-    def _absorb(self, event: Entry, *, replaces: bool) -> None:
-        """Updates the holdings in place where the order allows it."""
-        order = self._order(event)
-        if self._holdings is None or self._splits != len(self._reference.splits) or replaces:
+    def _check_in_time(self, event: Entry) -> None:
+        if event.ts.timestamp() <= self._base_time:
+            since = datetime.fromtimestamp(self._base_time, UTC)
+            raise Unusable(
+                f"too late: the book of {self.account!r} is final up to {since:%F %R} UTC, so "
+                "this may be a repeat; if it is new, send it with today's `ts`"
+            )
+
+    def _book(self, event: Trade | TradeCancel) -> bool:
+        """A resend under a new `ts` is remembered: a cancel from before it may yet arrive."""
+        name = event.trade_id
+        if isinstance(event, Trade) and name not in self._trades and name not in self._reused:
+            self._check_in_time(event)
+            self._trades[name] = event
+            self._absorb(event)
+            return True
+        sent = self._reused.get(name) or [one for one in [self._trades.get(name)] if one]
+        is_new = event not in sent
+        before, after = bookings(sent), bookings([*sent, event] if is_new else sent)
+        if is_new and (after != before or not sent):
+            self._check_in_time(event)
+        if is_new and event.ts.timestamp() > self._base_time:
+            self._remember(event)
+        if after[:-1] == before and after:
+            self._absorb(after[-1])
+        elif after != before:
             self._forget_holdings()
-        elif isinstance(event, Trade | TradeCancel):
-            trade = self._entries.get((Trade, event.trade_id))
-            early_cancel = event is trade and (TradeCancel, event.trade_id) in self._entries
-            if order < self._last_non_trade or early_cancel:
-                self._forget_holdings()
-            elif isinstance(trade, Trade):
-                symbol = self._step(self._holdings, event)
-                self._latest = max(self._latest, order)
-                if symbol:
-                    self.changes.note(symbol)
+        elif isinstance(event, Trade):
+            _check_same_terms(event, [one for one in after if isinstance(one, Trade)])
+        elif not sent:
+            raise Unusable(
+                f"account {self.account!r} has no trade {name!r} to cancel; "
+                "should that trade still arrive, it will be cancelled"
+            )
+        return after != before
+
+    def _remember(self, event: Trade | TradeCancel) -> None:
+        name = event.trade_id
+        if name in self._trades:
+            self._reused[name] = [self._trades.pop(name)]
+        if name in self._reused or isinstance(event, TradeCancel):
+            self._reused.setdefault(name, []).append(event)
+        else:
+            self._trades[name] = event
+
+    def _absorb(self, event: Moment) -> None:
+        """Updates the holdings in place where the order allows it."""
+        order = _order(event)
+        if self._holdings is None or self._version != self._reference.books_version:
+            self._forget_holdings()
+        elif isinstance(event, Trade | Reversal) and order >= self._last_non_trade:
+            self.changes.note(*self._step(self._holdings, event))
+            self._latest = max(self._latest, order)
         elif order > self._latest:
             self._step(self._holdings, event)
             self._last_non_trade = self._latest = order
@@ -129,63 +168,51 @@ class AccountBook:
         else:
             self._forget_holdings()
 
-    def _order(self, event: Entry | Split) -> Order:
-        time = event.ts
-        if isinstance(event, TradeCancel):
-            time = max(time, self._entries.get((Trade, event.trade_id), event).ts)
-        return time.timestamp(), _RANKS[type(event)]
+    def _timeline(self) -> list[Moment]:
+        rebooked = (one for sent in self._reused.values() for one in bookings(sent))
+        events = [*self._entries.values(), *self._trades.values(), *rebooked]
+        events = sorted([*events, *self._reference.steps], key=_order)
+        return events[bisect_right(events, (self._base_time, len(_RANKS)), key=_order) :]
 
-    def _timeline(self) -> list[Entry | Split]:
-        events = sorted([*self._entries.values(), *self._reference.splits], key=self._order)
-        return events[bisect_right(events, (self._base_time, len(_RANKS)), key=self._order) :]
-
-    def _replay(self, timeline: list[Entry | Split]) -> Holdings:
+    def _replay(self, timeline: list[Moment]) -> Holdings:
         holdings = self._base.copy()
         self._last_non_trade = self._latest = _START
         for event in timeline:
             self._step(holdings, event)
-            self._latest = self._order(event)
-            if not isinstance(event, Trade | TradeCancel):
+            self._latest = _order(event)
+            if not isinstance(event, Trade | Reversal):
                 self._last_non_trade = self._latest
         return holdings
 
-    def _step(self, holdings: Holdings, event: Entry | Split) -> str | None:
-        """Applies one entry. For a trade or a cancel, returns the symbol that it changed."""
+    def _step(self, holdings: Holdings, event: Moment) -> list[str]:
+        """Applies one entry. For a trade or a cancel, returns the symbols that it changed."""
         reference = self._reference
         match event:
             case Trade():
-                holdings.trade(event, reference)
-                return event.symbol
-            case TradeCancel():
-                if isinstance(trade := self._entries.get((Trade, event.trade_id)), Trade):
-                    trade = self._restated(trade, event.ts)
-                    holdings.trade(trade, reference, undo=True)
-                    return trade.symbol
+                holdings.trade(event, reference.today)  # no action changes what kind it is
+                return [event.symbol]
+            case Reversal():
+                first, last = map(reference.steps_until, (event.trade.ts, event.ts))
+                return holdings.reverse(event.trade, reference.steps[first:last], reference.today)
             case Exercise():
-                holdings.exercise(event, reference)
+                holdings.exercise(event, reference.at(event.ts))
             case Positions():
-                holdings.replace_all(event, reference)
+                holdings.replace_all(event, reference.at(event.ts))
             case Release():
                 holdings.release(event)
-            case Split():
-                holdings.split(event, reference)
+            case Step():
+                if event.is_announced:
+                    holdings.adjust(event)
             case DayClose():
                 gross = reference.account(self.account).kind == "customer"
-                holdings.close(event, reference, gross=gross)
-        return None
-
-    def _restated(self, trade: Trade, until: datetime) -> Trade:
-        for split in self._reference.splits:
-            if trade.ts < split.ts <= until:
-                symbol, ratio = self._reference.restate(trade.symbol, split)
-                quantity, price = trade.quantity * ratio, trade.price / ratio
-                trade = replace(trade, symbol=symbol, quantity=quantity, price=price)
-        return trade
+                prices = ClosingPrices(event, reference)
+                holdings.close(event, prices, reference.at(event.ts), gross=gross)
+        return []
 
     def _check_held(self, event: Exercise) -> None:
         holdings = self.compute_holdings()
-        if self._order(event) < self._latest:
-            earlier = [one for one in self._timeline() if self._order(one) <= self._order(event)]
+        if _order(event) < self._latest:
+            earlier = [one for one in self._timeline() if _order(one) <= _order(event)]
             holdings = self._replay(earlier)
             self._forget_holdings()
         line = holdings.lines.get(event.symbol)
@@ -213,9 +240,16 @@ class AccountBook:
 
     def _trimmed(self, close: DayClose) -> DayClose:
         """A close with only the prices that this book can need."""
-        symbols = set(self.compute_holdings().lines)
-        symbols.update(one.symbol for one in self._entries.values() if isinstance(one, Trade))
-        needed = {self._reference.underlying_of(symbol) for symbol in symbols}
+        reference, symbols = self._reference, set(self.compute_holdings().lines)
+        symbols.update(one.symbol for one in self._sent() if isinstance(one, Trade))
+        needed = set()
+        for contracts in (reference.today, reference.at(close.ts)):
+            for contract in map(contracts.contract, symbols):
+                on = contract.underlying if isinstance(contract, Series) else contract.symbol
+                needed.update(contracts.parts(on))
+        for action in (step.action for step in reversed(reference.steps)):
+            if action and not needed.isdisjoint(dict(action.shares)):
+                needed.update([action.symbol, *action.others])
         return replace(close, settlements=[s for s in close.settlements if s.symbol in needed])
 
     def _compact(self) -> None:
@@ -224,7 +258,7 @@ class AccountBook:
         if len(closes) <= self._closes_kept:
             return
         cut = closes[-self._closes_kept - 1].timestamp()
-        old = [event for event in self._timeline() if self._order(event)[0] <= cut]
+        old = [event for event in self._timeline() if _order(event)[0] <= cut]
         self._base, self._base_time = self._replay(old), cut
         self._forget_holdings()
         since = self.collateral.ts.timestamp() if self.collateral else cut
@@ -234,10 +268,21 @@ class AccountBook:
             for name, loan in self.loans.items()
             if loan.quantity or loan.cash or loan.ts.timestamp() > cut
         }
-        # A trade in the base is remembered for as long as its cancel is not in the base too.
-        later = {key for key, event in self._entries.items() if self._order(event)[0] > cut}
-        later |= {(Trade, name) for kind, name in later if kind is TradeCancel}
-        self._entries = {key: event for key, event in self._entries.items() if key in later}
+        self._entries = {key: one for key, one in self._entries.items() if one.ts.timestamp() > cut}
+        self._trades = {key: one for key, one in self._trades.items() if one.ts.timestamp() > cut}
+        # A trade in the base is remembered for as long as anything under its id is not there too.
+        reused, self._reused = self._reused, {}
+        for name, sent in reused.items():
+            if any(one.ts.timestamp() > cut for one in sent):
+                booked = bookings(sent)
+                self._reused[name] = [
+                    one
+                    for one in sent
+                    if isinstance(one, TradeCancel) or one.ts.timestamp() > cut or one in booked
+                ]
+
+    def _sent(self) -> list[Trade | TradeCancel]:
+        return [*self._trades.values(), *(one for sent in self._reused.values() for one in sent)]
 
     def _pledge(self, event: Collateral) -> bool:
         known = self.collateral
@@ -267,7 +312,7 @@ class AccountBook:
             account=self.account,
             base=self._base,
             base_time=self._base_time,
-            journal=list(self._entries.values()),
+            journal=[*self._entries.values(), *self._sent()],
             collateral=self.collateral,
             loans=list(self.loans.values()),
         )
@@ -276,7 +321,11 @@ class AccountBook:
     def restore(cls, state: BookState, reference: Reference, closes_kept: int) -> "AccountBook":
         book = cls(state.account, reference, closes_kept)
         book._base, book._base_time = state.base, state.base_time
-        book._entries = {_key(event): event for event in state.journal}
+        for event in state.journal:
+            if isinstance(event, Trade | TradeCancel):
+                book._remember(event)
+            else:
+                book._entries[_key(event)] = event
         book.collateral = state.collateral
         book.loans = {loan.loan_id: loan for loan in state.loans}
         return book
@@ -291,10 +340,12 @@ def _stretch(ts: datetime, closes: list[datetime]) -> tuple[object, ...]:
     return day, time < session_moment(day, "am"), evening, sum(close < ts for close in closes)
 
 
-def _key(event: Entry) -> tuple[type, object]:
+def _order(event: Moment) -> Order:
+    return event.ts.timestamp(), _RANKS[type(event)]
+
+
+def _key(event: Exercise | Positions | Release | DayClose) -> tuple[type, object]:
     match event:
-        case Trade() | TradeCancel():
-            return type(event), event.trade_id
         case Exercise():
             return Exercise, event.exercise_id
         case Positions():
@@ -309,11 +360,20 @@ def _is_repeat(event: Entry, known: Entry) -> bool:
     """A resend may carry a new `ts` or new stamps. One id with two contents is refused."""
     if isinstance(event, Positions | Release):
         return event == known
-    if isinstance(event, Trade | Exercise) and isinstance(known, Trade | Exercise):
-        same = (event.symbol, event.quantity) == (known.symbol, known.quantity)
-        if not same or (isinstance(event, Trade) and replace(event, ts=known.ts) != known):
-            raise Unusable(
-                f"id {_key(event)[1]!r} was already used in account {event.account!r}, "
-                f"for {known.quantity:g} of {known.symbol} on other terms"
-            )
+    if not (isinstance(event, Exercise) and isinstance(known, Exercise)):
+        return True
+    if (event.symbol, event.quantity) != (known.symbol, known.quantity):
+        raise _already_used(event.exercise_id, known)
     return True
+
+
+def _check_same_terms(resent: Trade, booked: list[Trade]) -> None:
+    if booked and all(replace(resent, ts=one.ts) != one for one in booked):
+        raise _already_used(resent.trade_id, booked[-1])
+
+
+def _already_used(name: str, known: Trade | Exercise) -> Unusable:
+    return Unusable(
+        f"id {name!r} was already used in account {known.account!r}, "
+        f"for {known.quantity:g} of {known.symbol} on other terms"
+    )

@@ -7,8 +7,9 @@ from msgspec.structs import replace
 
 from ...schemas.ledger import Exercise, Positions, Release, Trade
 from ...schemas.operations import DayClose
-from ...schemas.reference import Split
 from ..calendar import new_york_date, session_moment
+from ..market.adjustments import Step
+from ..market.contracts import Contracts
 from ..market.reference import Reference
 from ..products.line import Line
 from ..products.option import Series
@@ -50,16 +51,14 @@ class Holdings(Struct, kw_only=True):
         line.cost += quantity * price
         line.traded += quantity
 
-    def trade(self, trade: Trade, reference: Reference, *, undo: bool = False) -> None:
-        longs = (trade.quantity > 0) != (trade.position_effect == "close")
-        direction = -1 if undo else 1
-        self._move(trade.symbol, direction * trade.quantity, trade.price, longs=longs)
-        if reference.product(trade.symbol).is_contract:
-            self.volume += direction * abs(trade.quantity)
+    def trade(self, trade: Trade, contracts: Contracts) -> None:
+        self._move(trade.symbol, trade.quantity, trade.price, longs=_is_in_longs(trade))
+        if contracts.product(trade.symbol).is_contract:
+            self.volume += abs(trade.quantity)
 
-    def replace_all(self, snapshot: Positions, reference: Reference) -> None:
+    def replace_all(self, snapshot: Positions, contracts: Contracts) -> None:
         """Positions are restated; the premium of earlier trades is still to be settled."""
-        kept = self._out_of_step(snapshot, reference)
+        kept = self._out_of_step(snapshot, contracts)
         for symbol, line in self.lines.items():
             if symbol not in kept:
                 line.long = line.short = line.released = 0.0
@@ -74,7 +73,7 @@ class Holdings(Struct, kw_only=True):
                 line.mark = position.settlement_price
         self._drop_empty_lines()
 
-    def _out_of_step(self, snapshot: Positions, reference: Reference) -> set[str]:
+    def _out_of_step(self, snapshot: Positions, contracts: Contracts) -> set[str]:
         """Expired series on which a snapshot is ahead of the close or behind it, and their stocks.
 
         It may show today's delivery before the close has booked the cash for it, or list a series
@@ -84,77 +83,105 @@ class Holdings(Struct, kw_only=True):
         today, kept = new_york_date(time), set()
         dropped = (name for name, line in self.lines.items() if line.net and name not in listed)
         for symbol in [*dropped, *listed & self.expired.keys()]:
-            series = reference.contract(symbol)
+            series = contracts.contract(symbol)
             if not isinstance(series, Series) or time < series.expires:
                 continue
             if symbol in listed or series.expiry == today:
                 kept.add(symbol)
-                if series.physical and (symbol not in listed or self._is_paying_for(series)):
-                    kept.add(series.underlying)
+                parts = list(contracts.parts(series.underlying))
+                if series.physical and (symbol not in listed or self._is_paying_for(parts[0])):
+                    kept.update(parts)
         return kept
 
-    def _is_paying_for(self, series: Series) -> bool:
-        line = self.lines.get(series.underlying)
+    def _is_paying_for(self, stock: str) -> bool:
+        line = self.lines.get(stock)
         return line is not None and line.cost != 0
 
     def release(self, release: Release) -> None:
         self._open(release.symbol).released = release.quantity
 
-    def exercise(self, event: Exercise, reference: Reference) -> None:
-        series = reference.contract(event.symbol)
+    def exercise(self, event: Exercise, contracts: Contracts) -> None:
+        series = contracts.contract(event.symbol)
         assert isinstance(series, Series), "only an option's exercise is admitted"
         proceeds = 0.0
         if series.physical:
-            self._deliver(series, event.quantity, reference)
-        elif event.underlying_price is not None:
-            proceeds = series.payoff(event.underlying_price) * series.units / series.multiplier
+            self._deliver(series, event.quantity, contracts)
+        elif event.underlying_price is not None or not series.units:
+            proceeds = series.cash_settlement(event.underlying_price or 0.0) / series.multiplier
         self._move(event.symbol, -event.quantity, proceeds, longs=event.quantity > 0)
 
-    def _deliver(self, series: Series, contracts: float, reference: Reference) -> None:
-        quantity = contracts * series.sign * series.units / reference.multiplier(series.underlying)
-        self._move(series.underlying, quantity, series.strike, longs=quantity > 0)
+    def _deliver(self, series: Series, exercised: float, contracts: Contracts) -> None:
+        """The first of what it delivers bears the whole price."""
+        price = series.strike
+        for symbol, shares in contracts.parts(series.underlying).items():
+            quantity = (
+                exercised * series.sign * series.units * shares / contracts.multiplier(symbol)
+            )
+            self._move(symbol, quantity, price, longs=quantity > 0)
+            price = 0.0
 
-    def split(self, split: Split, reference: Reference) -> None:
+    def adjust(self, step: Step) -> None:
+        """Cash that an action pays is unsettled until the next close, as a sale's would be."""
         before, self.lines = self.lines, {}
         for symbol, old in before.items():
-            symbol, ratio = reference.restate(symbol, split)
-            line = self._open(symbol)
-            line.long += old.long * ratio
-            line.short += old.short * ratio
-            line.released += old.released * ratio
-            line.traded += old.traded * ratio
-            line.cost += old.cost
-            line.mark = old.mark
+            becomes, cash = step.becomes(symbol)
+            for name, ratio in becomes:
+                line = self._open(name)
+                line.long += old.long * ratio
+                line.short += old.short * ratio
+                line.released += old.released * ratio
+                line.traded += old.traded * ratio
+                line.mark = old.mark
+            names = [name for name, _ in becomes]
+            payer = symbol if symbol in names or not names else names[0]
+            self._open(payer).cost += old.cost - cash * old.net
+        self.expired |= {step.option_after(name)[0]: day for name, day in self.expired.items()}
 
-    def close(self, close: DayClose, reference: Reference, *, gross: bool) -> None:
+    def reverse(self, trade: Trade, steps: list[Step], contracts: Contracts) -> list[str]:
+        """Takes back whatever a trade has become in those steps. Returns the symbols."""
+        undone = Holdings()
+        undone._move(trade.symbol, -trade.quantity, trade.price, longs=_is_in_longs(trade))
+        for step in steps:
+            undone.adjust(step)
+        for symbol, change in undone.lines.items():
+            line = self._open(symbol)
+            line.long, line.short = line.long + change.long, line.short + change.short
+            line.cost, line.traded = line.cost + change.cost, line.traded + change.traded
+            if contracts.product(symbol).is_contract:
+                self.volume -= abs(change.traded)
+        return list(undone.lines)
+
+    def close(
+        self, close: DayClose, prices: Settlements, contracts: Contracts, *, gross: bool
+    ) -> None:
         """Settles premium, then expiries, then futures. What has no price waits for the next."""
-        prices: Settlements = {(s.symbol, s.date, s.session): s for s in close.settlements}
         end = session_moment(close.date, "pm")
         paid = 0.0
         for symbol, line in self.lines.items():
-            points = reference.product(symbol).settle_before_expiries(line)
-            paid += points * reference.multiplier(symbol)
+            points = contracts.product(symbol).settle_before_expiries(line)
+            paid += points * contracts.multiplier(symbol)
 
         for symbol, line in list(self.lines.items()):
-            series = reference.contract(symbol)
+            series = contracts.contract(symbol)
             if isinstance(series, Series) and series.expires <= end:
-                settlement = prices.get((series.underlying, series.expiry, series.session))
-                if settlement is None:
+                price = prices.price(series.underlying, series.expiry, series.session)
+                if price is None and series.certain:
+                    price = 0.0  # every price gives the same outcome
+                if price is None:
                     continue
                 del self.lines[symbol]
                 self.expired[symbol] = close.date
-                price = settlement.price
                 if not series.physical:
-                    paid += line.net * series.units * series.payoff(price)
-                elif series.is_exercised_at(price):
+                    paid += line.net * series.cash_settlement(price)
+                elif series.certain[0] if series.certain else series.is_exercised_at(price):
                     # Shares are paid for a day later, so their cash stays unsettled until then.
-                    self._deliver(series, line.net, reference)
+                    self._deliver(series, line.net, contracts)
 
         for symbol, line in self.lines.items():
-            contract, product = reference.contract(symbol), reference.product(symbol)
+            contract, product = contracts.contract(symbol), contracts.product(symbol)
             if not isinstance(contract, Series):
                 points = product.settle_after_expiries(line, contract, close.date, prices)
-                paid += points * reference.multiplier(symbol)
+                paid += points * contracts.multiplier(symbol)
             if gross and isinstance(contract, Series):
                 line.long, line.short = line.gross
             else:
@@ -172,3 +199,7 @@ class Holdings(Struct, kw_only=True):
             for symbol, line in self.lines.items()
             if line.long or line.short or line.cost or line.traded
         }
+
+
+def _is_in_longs(trade: Trade) -> bool:
+    return (trade.quantity > 0) != (trade.position_effect == "close")

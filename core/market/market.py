@@ -1,26 +1,30 @@
 """The market as the reference events, prices and day closes so far have left it."""
 
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 from msgspec.structs import asdict, replace
 
 from ...schemas.fields import Session
 from ...schemas.operations import DayClose
 from ...schemas.prices import Price, Rates, Settlement
-from ...schemas.reference import ReferenceEvent, Split
+from ...schemas.reference import CorporateAction, OptionClass, ReferenceEvent, Split
 from ..calendar import DAY, session_moment
 from ..changes import ChangeLog
 from ..pricing.curve import Curve
+from ..products.basket import BASKET_PREFIX, Basket
 from ..products.known_symbols import MINI_INDICES, with_minis
 from ..products.option import Series
 from .checks import MarketEvent, check_market_event
 from .prices import PriceBook
-from .reference import Reference
+from .reference import EVERYTHING, Reference
+from .restating import Restater
+from .rulings import ruling_on
+from .settlements import actions_after, in_later_shares
 from .state import MarketState
 from .tape import Tick
 from .volatility.surface import Surface
 
-_KEPT = timedelta(days=14)  # settlements, and the quotes of expired series
+_KEPT = timedelta(days=14)  # provisional settlements, and the quotes of expired series
 
 
 class MarketData:
@@ -31,8 +35,9 @@ class MarketData:
         # Underlyings whose value may have changed; everything, if a contract in use has new terms.
         self.changes = ChangeLog()
         self.prices = PriceBook(self.reference, self.changes)
+        self._restater = Restater(self.reference, self.prices)
         self._marks: dict[str, Tick] = {}  # futures' last settlement prices
-        self._settlements: dict[tuple[str, date, Session], Settlement] = {}
+        self._provisional: dict[tuple[str, date, Session], Settlement] = {}
 
     # Taking events
 
@@ -40,9 +45,12 @@ class MarketData:
         check_market_event(event, self.reference)
         if isinstance(event, ReferenceEvent):
             # Reference data is often stamped when it was exported, so it does not move the clock.
-            if not self.prices.in_use.isdisjoint(self.reference.apply(event)):
-                self._relist([])
+            self.reference.apply(event)
             self.advance(self.clock)
+            if isinstance(event, Split | CorporateAction):
+                self._rule_on_repeats(event.symbol)
+            elif isinstance(event, OptionClass) and event.deliverables:
+                self._price_baskets(event.deliverables[0].symbol)
             return
         time = event.ts.timestamp()
         self.advance(time)
@@ -51,15 +59,16 @@ class MarketData:
         elif isinstance(event, Rates):
             self.prices.set_rates(event)
         elif isinstance(event, Settlement):
-            self._settle(event)
+            self._settle(self._in_shares_of_its_session(event))
         else:
             self._close(event)
 
     def advance(self, time: float) -> None:
         """Moves the clock, never backwards."""
         self.clock = max(self.clock, time)
-        if splits := self.reference.start_splits(self.clock):
-            self._relist(splits)
+        redefined = self.reference.advance(self.clock)
+        if redefined and (EVERYTHING in redefined or not self.prices.in_use.isdisjoint(redefined)):
+            self._relist()
 
     def watch(self, series: Series) -> None:
         self.prices.watch(series)
@@ -68,12 +77,43 @@ class MarketData:
         return self.prices.open_surface(underlying)
 
     def _price(self, event: Price, time: float) -> None:
-        for split in self.reference.splits:
-            event = self._restated(event, split)
-        self.prices.apply(event)
+        reference = self.reference
+        event = self._restater.price(event)
+        contract = reference.contract(event.symbol)
+        if isinstance(contract, Series):
+            if not contract.certain:
+                self.prices.apply(event)
+        else:
+            self.prices.apply(event)
+            self._ticked(event.symbol)
         if event.settlement_price is not None:
-            underlying = self.reference.underlying_of(event.symbol)
-            self._mark(underlying, Tick(time, event.settlement_price))
+            self._mark(reference.underlying_of(event.symbol), Tick(time, event.settlement_price))
+
+    def _ticked(self, symbol: str) -> None:
+        reference, restater = self.reference, self._restater
+        if reference.note_priced(symbol):
+            self.advance(self.clock)
+        if symbol in restater.waiting and restater.restate_ticks():
+            self._relist()
+        if symbol in reference.announcements.in_question:
+            self._rule_on_repeats(symbol)
+        self._price_baskets(symbol)
+
+    def _price_baskets(self, symbol: str) -> None:
+        """A basket has ticks of its own so that its options' quotes can be tied to them."""
+        for basket in self.reference.baskets.get(symbol, ()):
+            self.changes.note(basket.symbol)
+            if tick := self._restater.basket_spot(basket):
+                self.prices.tick(basket.symbol, tick)
+
+    def _rule_on_repeats(self, symbol: str) -> None:
+        for announced in self.reference.announcements.by_symbol[symbol]:
+            if announced.questioned:
+                self.changes.note(symbol, *self.reference.successors(symbol))
+            if ruling := ruling_on(announced, self._restater):
+                self.reference.rule(ruling)
+                self.advance(self.clock)
+                return
 
     def _mark(self, symbol: str, mark: Tick) -> None:
         known = self._marks.get(symbol)
@@ -81,58 +121,72 @@ class MarketData:
             self._marks[symbol] = mark
             self.changes.note(symbol)
 
+    def _in_shares_of_its_session(self, event: Settlement) -> Settlement:
+        """One that is stamped after a split may be in either shares, and the ticks tell which."""
+        moment = session_moment(event.date, event.session)
+        restated = event.price
+        for done in reversed(self._restater.applied.get(event.symbol, ())):
+            if moment < done.moment <= event.ts.timestamp():
+                restated = done.backwards(restated)
+        if restated == event.price or event.provisional:
+            return event
+        ticked = self._restater.fixing_then(event.symbol, event.date, event.session)
+        is_restated = ticked is not None and abs(restated - ticked) < abs(event.price - ticked)
+        return replace(event, price=restated) if is_restated else event
+
     def _settle(self, event: Settlement) -> None:
-        key = (event.symbol, event.date, event.session)
-        known = self._settlements.get(key)
-        if known is None or (not event.provisional, event.ts) >= (not known.provisional, known.ts):
-            self._settlements[key] = event
-            self.changes.note(*with_minis(event.symbol))
+        reference, key = self.reference, (event.symbol, event.date, event.session)
+        known = self.settlement(*key)
+        if event.provisional:
+            if key not in self._provisional or event.ts >= self._provisional[key].ts:
+                self._provisional[key] = event
+        else:
+            reference.official.add(event)
+        # An index's price is also that of its fractions, and of the futures that expire on it.
+        index = reference.lineage(event.symbol)[-1]
+        self.changes.note(*with_minis(index), event.symbol, *reference.successors(event.symbol))
+        if event.provisional:
+            return
+        if reference.instrument(index).kind == "index":
+            self.changes.note(*reference.instruments.expiring_on(event.date))
+        settled = self.settlement(*key) or event
+        is_new = known is None or (known.price, known.provisional) != (settled.price, False)
+        if is_new and self.last_close is not None and event.date <= self.last_close:
+            self._correct_a_close(settled)
+
+    def _correct_a_close(self, event: Settlement) -> None:
+        """Each book is replayed, and finds the official price when it comes to that close."""
+        self.reference.books_version += 1
+        self.changes.note_all()
+        mark = self._marks.get(event.symbol)
+        if mark and (event.date, event.session) == (self.last_close, "pm"):
+            self._marks[event.symbol] = Tick(mark.time, event.price)
 
     def _close(self, event: DayClose) -> None:
+        is_repeat = self.last_close is not None and event.date <= self.last_close
         for settlement in event.settlements:
             self._settle(settlement)
-            is_marked = self.reference.product(settlement.symbol).is_marked_daily
-            if is_marked and (settlement.date, settlement.session) == (event.date, "pm"):
-                self._mark(settlement.symbol, Tick(event.ts.timestamp(), settlement.price))
-        if self.last_close is not None and event.date <= self.last_close:
+            symbol, session = settlement.symbol, (settlement.date, settlement.session)
+            if self.reference.product(symbol).is_marked_daily and session == (event.date, "pm"):
+                price = (self.settlement(symbol, *session) or settlement).price
+                self._mark(symbol, Tick(event.ts.timestamp(), price))
+        if is_repeat:
             return
         self.last_close, oldest = event.date, event.date - _KEPT
-        self._settlements = {
-            key: kept for key, kept in self._settlements.items() if kept.date >= oldest
+        self._provisional = {
+            key: kept for key, kept in self._provisional.items() if kept.date >= oldest
         }
+        self.reference.official.forget_old_days()
         # Starting each day from the quotes alone keeps expired series from piling up.
         self.reference.forget_contracts()
-        self._relist([])
+        self._relist()
 
-    def _restated(self, event: Price, split: Split) -> Price:
-        """A price from before a split, in the terms that hold after it."""
-        if event.ts >= split.ts or self.reference.underlying_of(event.symbol) != split.symbol:
-            return event
-        symbol, ratio = self.reference.restate(event.symbol, split)
-        ratios = {"price": ratio, "bid": ratio, "ask": ratio, "underlying_price": split.ratio}
-        prices = {name: getattr(event, name) for name in ratios}
-        prices = {name: price / ratios[name] for name, price in prices.items() if price is not None}
-        return replace(event, symbol=symbol, **prices)
-
-    def _relist(self, splits: list[Split]) -> None:
-        """Restates the prices, after some splits or a change in what symbols mean."""
-        for split in splits:
-            moment = split.ts.timestamp()
-            self.prices.restate_ticks(
-                split.symbol,
-                lambda tick, moment=moment, ratio=split.ratio: (
-                    Tick(tick.time, tick.price / ratio) if tick.time < moment else tick
-                ),
-            )
-
-        def restated(underlying: str, quote: Price, spot: float) -> tuple[Price, float]:
-            for split in splits:
-                quote = self._restated(quote, split)
-                if underlying == split.symbol and quote.ts < split.ts:
-                    spot /= split.ratio
-            return quote, spot
-
-        self.prices.refile(restated, self.clock - _KEPT.days * DAY)
+    def _relist(self) -> None:
+        """Restates the prices, after a corporate action or a change in what symbols mean."""
+        self._restater.restate_ticks()
+        for symbol in self.reference.baskets:
+            self._price_baskets(symbol)
+        self._restater.refile(self.clock - _KEPT.days * DAY)
 
     # Answering questions
 
@@ -141,6 +195,10 @@ class MarketData:
         return self.prices.curve
 
     def spot(self, symbol: str) -> Tick | None:
+        if symbol.startswith(BASKET_PREFIX) and isinstance(
+            basket := self.reference.instrument(symbol), Basket
+        ):
+            return self._restater.basket_spot(basket)
         return self.prices.spot(symbol)
 
     def last_news(self, symbol: str) -> float:
@@ -150,19 +208,43 @@ class MarketData:
         spot = self.spot(symbol)
         return spot.price if spot else None
 
+    def settlement(self, symbol: str, on: date, session: Session) -> Settlement | None:
+        """The official one, or else the latest provisional one."""
+        official = self.reference.official.find(symbol, on, session)
+        return official or self._provisional.get((symbol, on, session))
+
+    def fixing_as_of(
+        self, symbol: str, on: date, session: Session
+    ) -> tuple[float, datetime] | None:
+        """A session's price, and the time whose shares it is in: as a rule, the session's own."""
+        settlement = self.settlement(symbol, on, session)
+        moment = datetime.fromtimestamp(session_moment(on, session), UTC)
+        if settlement:
+            return settlement.price, max(
+                moment, settlement.ts
+            ) if settlement.provisional else moment
+        price = self._restater.fixing_then(symbol, on, session)
+        return None if price is None else (price, moment)
+
     def fixing(self, symbol: str, on: date, session: Session) -> float | None:
-        """The price that settles a session's expiries: the official one, or else the tape's."""
-        if settlement := self._settlements.get((symbol, on, session)):
-            return settlement.price
-        parent, share = MINI_INDICES.get(symbol, (symbol, 1.0))
-        official = self._settlements.get((parent, on, session))
-        if official and not official.provisional:
-            return share * official.price
-        return self.prices.fixing(symbol, on, session)
+        """The price that settles a session's expiries, in today's shares."""
+
+        def price_then(one: str) -> float | None:
+            return found[0] if (found := self.fixing_as_of(one, on, session)) else None
+
+        total = 0.0
+        for part, shares in self.reference.today.parts(symbol).items():
+            known = self.settlement(part, on, session)
+            actions = actions_after(self.reference.steps, on, session, known)
+            if (price := in_later_shares(part, price_then, actions)) is None:
+                return None
+            total += shares * price
+        return total
 
     def is_settled(self, symbol: str, on: date, session: Session) -> bool:
-        parent = MINI_INDICES.get(symbol, (symbol,))[0]
-        return any((one, on, session) in self._settlements for one in (symbol, parent))
+        first = next(iter(self.reference.today.parts(symbol)))
+        parent = MINI_INDICES.get(first, (first,))[0]
+        return any(self.settlement(one, on, session) for one in (first, parent))
 
     def is_fixed(self, symbol: str, on: date, session: Session, tolerance: float) -> bool:
         """Whether the session has a settlement, or a tick no more than `tolerance` seconds early.
@@ -180,9 +262,12 @@ class MarketData:
         return self.prices.first_price(future)
 
     def priced(self) -> list[str]:
-        """Every underlying that has a price or a settlement."""
-        settled = (symbol for symbol, _, _ in self._settlements)
-        return sorted({*self.prices.priced(), *settled})
+        """Every symbol but an option that has a price or a settlement."""
+        symbols = {*self.prices.priced(), *(one.symbol for one in self._all_settlements())}
+        return sorted(one for one in symbols if not one.startswith(BASKET_PREFIX))
+
+    def _all_settlements(self) -> list[Settlement]:
+        return [*self._provisional.values(), *self.reference.official.events()]
 
     def state(self) -> MarketState:
         return MarketState(
@@ -190,18 +275,32 @@ class MarketData:
             last_close=self.last_close,
             reference=self.reference.events(),
             marks=dict(self._marks),
-            settlements=list(self._settlements.values()),
+            settlements=self._all_settlements(),
+            restatements={name: list(done) for name, done in self._restater.applied.items()},
+            sent_quotes=list(self._restater.sent.values()),
+            rulings=list(self.reference.announcements.rulings),
             **asdict(self.prices.state()),
         )
 
     @classmethod
     def restore(cls, state: MarketState) -> "MarketData":
         market = cls()
+        reference, restater = market.reference, market._restater
         for event in state.reference:
-            market.reference.apply(event)
-        market.advance(state.clock)
-        market.last_close, market._marks = state.last_close, dict(state.marks)
+            reference.restore(event)
+        for ruling in state.rulings:
+            reference.rule(ruling)
+        for symbol in state.ticks:
+            reference.note_priced(symbol)
+        market.clock = state.clock
+        reference.advance(state.clock)
         for settlement in state.settlements:
             market._settle(settlement)
+        market.last_close, market._marks = state.last_close, dict(state.marks)
+        restater.sent = {(one.filed_as, one.event.ts): one for one in state.sent_quotes}
+        restater.applied = {name: list(done) for name, done in (state.restatements or {}).items()}
+        if state.restatements is None:
+            restater.assume_restated(state.reference, state.clock)
         market.prices.restore(state)
+        restater.restate_ticks()
         return market

@@ -1,15 +1,18 @@
-"""Who is who and what is listed: the latest of each reference event."""
+"""Who is who and what is listed, as each reference event has left it at its own time."""
 
 import math
+from bisect import bisect_right
+from collections.abc import Iterable
 from datetime import datetime
-from typing import Any
-
-from msgspec.structs import replace
+from functools import partial
+from itertools import takewhile
+from typing import Any, NamedTuple
 
 from ...schemas.errors import Unusable
 from ...schemas.fields import Session
 from ...schemas.reference import (
     Account,
+    CorporateAction,
     Dividends,
     Instrument,
     Member,
@@ -17,56 +20,84 @@ from ...schemas.reference import (
     ReferenceEvent,
     Split,
 )
-from ...schemas.symbols import OptionSymbol, parse_option
-from ..calendar import new_york_date
-from ..products import option as options
-from ..products.known_symbols import INDICES, VIX, default_kind
-from ..products.option import LONG_AGO, Series
+from ...schemas.symbols import parse_option
+from ..calendar import new_york_date, new_york_new_year
+from ..products.action import Action, delivered_by, is_adjusted
+from ..products.basket import Basket
+from ..products.known_symbols import INDICES
+from ..products.option import Series
 from ..products.product import Product
 from ..products.registry import product_of
+from .adjustments import Adjustments, Step
+from .announcements import Announcements, Ruling
+from .contracts import Contracts, default_class
+from .dividends import dividends_today
+from .instruments import Instruments
+from .settlements import OfficialSettlements
+from .versions import CLOCK_LAG, Versions
+
+EVERYTHING = "*"  # among the names whose meaning has changed
+
+
+class Regrouping(NamedTuple):
+    account: str
+    before: str
+    after: str
 
 
 class Reference:
     def __init__(self) -> None:
-        self.members: dict[str, Member] = {}
-        self.accounts: dict[str, Account] = {}
-        self.dividends: dict[str, Dividends] = {}
-        self.splits: list[Split] = []  # those in effect, oldest first
-        self._classes: dict[str, OptionClass] = {}
-        self._instruments: dict[str, Instrument] = {}
-        self._announced: dict[tuple[str, Any], Split] = {}
-        self._contracts: dict[str, Series | Instrument] = {}  # a cache, which changes no answer
+        self.instruments, self.announcements = Instruments(), Announcements()
+        self.official = OfficialSettlements(self.instruments)
+        self._members, self._accounts = Versions[Member](), Versions[Account]()
+        self._classes = Versions[OptionClass](keeps_the_past=True)
+        self._dividends = Versions[Dividends]()
+        self.members, self.accounts = self._members.current, self._accounts.current
         self.membership_version = 0  # rises when a member or an account changes
+        self.regroupings: list[Regrouping] = []  # every move of an account between groups
+        self.books_version = 0  # rises when the same ledger may give another book
+        self._clock = 0.0
+        self._next_change = 0.0  # no `advance` to an earlier time changes anything
+        self._redefined: set[str] = set()
+        # The rest is worked out from the above when it is first needed.
+        self._adjustments: Adjustments | None = None
+        self._steps: list[Step] = []
+        self._contracts: dict[int, Contracts] = {}  # by the number of steps taken
+        self._today: Contracts | None = None
+        self._baskets: dict[str, list[Basket]] | None = None
+        self._restated_dividends: dict[str, Dividends] | None = None
 
-    def apply(self, event: ReferenceEvent) -> list[str]:
-        """Returns the roots and symbols whose meaning the event changes."""
+    # Taking events
+
+    def apply(self, event: ReferenceEvent, *, at_once: bool = False) -> None:
+        """With `at_once`, a change to a member or an account does not wait for its time."""
         self.check(event)
-        redefined: list[str | None] = []
+        self.restore(event, at_once=at_once)
+
+    def restore(self, event: ReferenceEvent, *, at_once: bool = False) -> None:
+        """Takes an event that has passed its checks before."""
         match event:
             case Member():
-                self.membership_version += _keep_latest(self.members, event.member, event)
+                self._add(self._members, event.member, event, at_once=at_once)
             case Account():
-                self.membership_version += _keep_latest(self.accounts, event.account, event)
-            case OptionClass():
-                if _keep_latest(self._classes, event.root, event):
-                    redefined = [event.root]
+                self._add(self._accounts, event.account, event, at_once=at_once)
             case Instrument():
-                if _keep_latest(self._instruments, event.symbol, event):
-                    redefined = [event.symbol, product_of(event).follows(event)]
+                self._add(self.instruments.listed, event.symbol, event)
             case Dividends():
-                if _keep_latest(self.dividends, event.symbol, event):
-                    redefined = [event.symbol]
-            case Split():
-                # A stock splits once in a day, so a resend with a new stamp is no second split.
-                self._announced.setdefault(_split_key(event), event)
-        if redefined:
-            self.forget_contracts()
-        return [name for name in redefined if name]
+                self._add(self._dividends, event.symbol, event)
+            case OptionClass():
+                self._add_class(event)
+            case Split() | CorporateAction():
+                if self.announcements.add(event):
+                    self._redefine(event.symbol)
 
     def check(self, event: ReferenceEvent) -> None:
-        if isinstance(event, OptionClass) and parse_option(event.underlying):
-            raise Unusable(f"the underlying of {event.root} cannot be an option")
-        if isinstance(event, Instrument | Dividends | Split) and parse_option(event.symbol):
+        if isinstance(event, OptionClass):
+            if any(map(parse_option, [event.underlying, *delivered_by(event)])):
+                raise Unusable(f"the underlying of {event.root} cannot be an option")
+            if event.deliverables == [] and not event.deliverable_cash:
+                raise Unusable(f"{event.root} delivers nothing: `deliverables` is empty")
+        elif not isinstance(event, Member | Account) and parse_option(event.symbol):
             raise Unusable(f"{event.symbol} is an option; describe it with `option_class`")
         if (
             isinstance(event, Instrument)
@@ -74,35 +105,117 @@ class Reference:
             and not product_of(event).follows(event)
         ):
             raise Unusable(f"{event.symbol} has a `leverage`, so it needs an `underlying`")
-        if isinstance(event, Split):
-            known = self._announced.get(_split_key(event), event)
-            if known.ratio != event.ratio:
-                raise Unusable(f"{event.symbol} already has a split of {known.ratio:g} that day")
+        if isinstance(event, CorporateAction):
+            for symbol in (event.symbol, *(one.symbol for one in event.becomes)):
+                if not self.product(symbol).can_be_lent:
+                    raise Unusable(f"a corporate action is for shares, and {symbol} is not one")
+        if isinstance(event, Split | CorporateAction):
+            self.announcements.check(event)
 
-    def events(self) -> list[ReferenceEvent]:
-        tables = (self.members, self.accounts, self._classes, self._instruments, self.dividends)
-        return [event for table in (*tables, self._announced) for event in table.values()]
+    def rule(self, ruling: Ruling) -> None:
+        self.announcements.rule(ruling)
+        self._redefine(ruling.symbol)
 
-    def announced_splits(self, symbol: str) -> list[Split]:
-        """In effect or still to come."""
-        return [split for split in self._announced.values() if split.symbol == symbol]
+    def note_priced(self, symbol: str) -> bool:
+        """A price shows which of two meanings a ticker has. Says whether to `advance` next."""
+        if is_news := self.instruments.note_priced(symbol):
+            self._redefine(EVERYTHING)
+        return is_news
 
-    def start_splits(self, clock: float) -> list[Split]:
-        """Puts into effect, and returns, the announced splits whose time has come."""
-        if len(self.splits) == len(self._announced):
-            return []
-        due = [
-            split
-            for split in self._announced.values()
-            if split.ts.timestamp() <= clock and split not in self.splits
-        ]
-        if due:
-            self.splits = sorted(self.splits + due, key=lambda split: split.ts)
+    def advance(self, clock: float) -> set[str]:
+        """Puts into effect what is due. Returns the names with a new meaning since last time."""
+        self._clock = clock
+        if clock and clock >= self._next_change:
+            self._start_what_is_due()
+        redefined = self._redefined
+        if redefined:
+            self._redefined = set()
+        return redefined
+
+    @property
+    def next_change(self) -> float:
+        """Until this time, the clock alone changes nothing."""
+        return self._next_change
+
+    def _start_what_is_due(self) -> None:
+        clock = self._clock
+        tables = (self._members, self._accounts, self.instruments.listed, self._dividends)
+        for table in tables:
+            for key in table.take_due(clock):
+                self._choose(table, key)
+        if self.instruments.year != (year := new_york_date(clock).year):
+            self.instruments.year = year
+            self._redefine(EVERYTHING)
+        steps = self._adjusted().steps
+        due = list(takewhile(lambda step: _start(step) <= clock, steps))
+        if due != self._steps:
+            self._steps = due
+            self._redefined.add(EVERYTHING)
+            self.books_version += 1
             self.forget_contracts()
-        return sorted(due, key=lambda split: split.ts)
+        later = [_start(step) for step in steps[len(due) : len(due) + 1]]
+        later += [table.next_change for table in tables]
+        self._next_change = min(new_york_new_year(year + 1), *later)
+
+    def _add(self, table: Versions[Any], key: str, event: Any, *, at_once: bool = False) -> None:
+        table.add(key, event, at_once=at_once)
+        self._choose(table, key)
+        self._next_change = min(self._next_change, table.next_change)
+
+    def _add_class(self, event: OptionClass) -> None:
+        before = self._classes.changes(event.root)
+        self._classes.add(event.root, event)
+        self._classes.choose(event.root, 0.0)  # the latest; `Adjustments` says when each holds
+        if self._classes.changes(event.root) == before:
+            return
+        # A load of thousands of classes must not work the steps out again for each.
+        is_plain = not before and self._adjustments and not self._is_a_change(event)
+        is_taken = is_plain and self._adjustments and self._adjustments.add_plain(event)
+        self._redefine(event.root, steps_too=not is_taken)
+
+    def _choose(self, table: Versions[Any], key: str) -> None:
+        if table is self._members or table is self._accounts:
+            self._choose_membership(table, key)
+        elif not table.choose(key, self._clock):
+            return
+        elif table is self._dividends:
+            self._restated_dividends = None
+            self._redefined.update([key, *self.successors(key)])
+        else:
+            listed = table.current[key]
+            if self.instruments.note_used(key):
+                self._redefine(EVERYTHING)
+            steps_too = self._adjustments is None or self._adjustments.rests_on(key)
+            self._redefine(key, product_of(listed).follows(listed) or key, steps_too=steps_too)
+
+    def _choose_membership(self, table: Versions[Any], key: str) -> None:
+        names = [key] if key in self.accounts else []
+        if table is self._members:
+            names = [name for name, one in self.accounts.items() if one.member == key]
+        before = {name: self.group_of(name) for name in names}
+        self.membership_version += table.choose(key, self._clock)
+        moves = (Regrouping(name, group, self.group_of(name)) for name, group in before.items())
+        self.regroupings += [move for move in moves if move.before != move.after]
+
+    def _redefine(self, *names: str, steps_too: bool = True) -> None:
+        self._redefined.update(names)
+        if EVERYTHING in names or not self.instruments.asked.isdisjoint(names):
+            self.books_version += 1
+        if steps_too:
+            self._adjustments, self._next_change = None, 0.0
+        self.forget_contracts()
 
     def forget_contracts(self) -> None:
+        self.instruments.forget()
         self._contracts.clear()
+        self._today = self._baskets = self._restated_dividends = None
+
+    def events(self) -> list[ReferenceEvent]:
+        tables = (self._members, self._accounts, self._classes, self.instruments.listed)
+        described = [event for table in (*tables, self._dividends) for event in table.events()]
+        return [*described, *self.announcements.events()]
+
+    # Members and accounts
 
     def account(self, name: str) -> Account:
         if name not in self.accounts:
@@ -114,51 +227,136 @@ class Reference:
         member = self.account(account).member
         return self.members[member].group_name if member in self.members else member
 
-    def instrument(self, symbol: str) -> Instrument:
-        listed = self._instruments.get(symbol)
-        return listed or Instrument(ts=LONG_AGO, symbol=symbol, kind=default_kind(symbol))
+    # Corporate actions
 
-    def product(self, symbol: str) -> Product:
-        contract = self.contract(symbol)
-        return options.PRODUCT if isinstance(contract, Series) else product_of(contract)
+    def _adjusted(self) -> Adjustments:
+        if self._adjustments is None:
+            self._adjustments = Adjustments(
+                map(self._classes.changes, self._classes.current),
+                self.announcements.actions(),
+                partial(default_class, instruments=self.instruments),
+                self._is_a_change,
+            )
+        return self._adjustments
 
-    def valued_off_the_curve(self) -> list[str]:
-        listed = self._instruments.items()
-        return [symbol for symbol, one in listed if product_of(one).is_valued_off_the_curve]
+    def _is_a_change(self, first: OptionClass) -> bool:
+        """A root that is a stock's ticker had the usual terms until these were stamped."""
+        if first.root in delivered_by(first):
+            return is_adjusted(first)
+        is_on_shares = product_of(self.instrument(first.underlying)).can_be_lent
+        is_on_shares = is_on_shares and not self.instruments.is_futures_root(first.underlying)
+        return is_on_shares and self.instruments.is_stock(first.root)
 
-    def sessions(self, underlying: str) -> tuple[Session, ...]:
-        """When anything on an underlying can settle."""
-        on_it = (one for one in self._classes.values() if one.underlying == underlying)
-        is_am = underlying in INDICES or self.product(underlying).can_settle_at_the_open
-        return ("am", "pm") if is_am or any(one.settlement == "am" for one in on_it) else ("pm",)
+    @property
+    def steps(self) -> list[Step]:
+        """The corporate actions and changes of class that are in effect, oldest first."""
+        return self._steps
+
+    @property
+    def splits(self) -> list[Split]:
+        """The actions in effect that change the number of a stock's own shares."""
+        return _as_splits(step.action for step in self._steps if step.is_announced)
+
+    def announced_splits(self, symbol: str) -> list[Split]:
+        """The same, in effect or still to come."""
+        return _as_splits(self.announcements.actions(symbol))
+
+    def questioned_splits(self, symbol: str) -> list[Split]:
+        """Those that were taken for repeats. A price that jumps by one's ratio puts it in force."""
+        announced = self.announcements.by_symbol.get(symbol, ())
+        return _as_splits(action for one in announced for action in one.questioned)
+
+    def split_since(self, symbol: str, moment: datetime) -> float:
+        """How many of today's shares one share of that moment has become."""
+        return math.prod(
+            s.ratio for s in self.announced_splits(symbol) if self._is_since(s, moment)
+        )
+
+    def _is_since(self, split: Split, moment: datetime) -> bool:
+        return moment < split.ts and split.ts.timestamp() <= self._clock
+
+    def shares_since(self, symbol: str, moment: datetime) -> tuple[dict[str, float], float]:
+        """What one share of that moment has become: today's shares, and cash."""
+        held, cash = {symbol: 1.0}, 0.0
+        for step in self._steps[self.steps_until(moment) :]:
+            if step.action and step.is_announced and (count := held.pop(step.action.symbol, 0.0)):
+                cash += count * step.action.cash
+                for name, shares in step.action.shares:
+                    held[name] = held.get(name, 0.0) + count * shares
+        return held, cash
+
+    def steps_until(self, moment: datetime) -> int:
+        return bisect_right(self._steps, moment, key=lambda step: step.ts)
+
+    def successors(self, symbol: str) -> list[str]:
+        """The baskets that a symbol is in, and the tickers that it has taken."""
+        tickers = (one.new_ticker for one in self.announcements.actions(symbol))
+        return [*(one.symbol for one in self.baskets.get(symbol, ())), *filter(None, tickers)]
+
+    @property
+    def baskets(self) -> dict[str, list[Basket]]:
+        """Today's, under each of their symbols."""
+        if self._baskets is None:
+            self._baskets = {}
+            for basket in self.today.baskets():
+                for symbol in basket.shares:
+                    self._baskets.setdefault(symbol, []).append(basket)
+        return self._baskets
+
+    @property
+    def dividends(self) -> dict[str, Dividends]:
+        """Each in the shares of its `ts`."""
+        if self._restated_dividends is None:
+            self._restated_dividends = dividends_today(self._dividends.current, self)
+        return self._restated_dividends
+
+    # Contracts
+
+    def after(self, steps: int) -> Contracts:
+        """What symbols meant after so many steps."""
+        if steps not in self._contracts:
+            self._contracts[steps] = Contracts(self.instruments, self._adjusted(), steps)
+        return self._contracts[steps]
+
+    def at(self, moment: datetime) -> Contracts:
+        return self.after(self.steps_until(moment)) if self._steps else self.today
+
+    @property
+    def today(self) -> Contracts:
+        if self._today is None:
+            self._today = self.after(len(self._steps))
+        return self._today
 
     def contract(self, symbol: str) -> Series | Instrument:
-        contract = self._contracts.get(symbol)
-        if contract is None:
-            option = parse_option(symbol)
-            contract = self._series(option) if option else self.instrument(symbol)
-            self._contracts[symbol] = contract
-        return contract
+        return (self._today or self.today).contract(symbol)
+
+    def instrument(self, symbol: str) -> Instrument:
+        return self.instruments.get(symbol)
+
+    def product(self, symbol: str) -> Product:
+        return self.today.product(symbol)
 
     def multiplier(self, symbol: str) -> float:
         """Dollars for one point of a symbol's price."""
-        contract = self.contract(symbol)
-        if isinstance(contract, Series):
-            return contract.multiplier
-        return product_of(contract).multiplier(contract)
+        return self.today.multiplier(symbol)
 
     def underlying_of(self, symbol: str) -> str:
         contract = self.contract(symbol)
         return contract.underlying if isinstance(contract, Series) else symbol
 
+    def valued_off_the_curve(self) -> list[str]:
+        listed = self.instruments.listed.current.items()
+        return [symbol for symbol, one in listed if product_of(one).is_valued_off_the_curve]
+
+    def sessions(self, underlying: str) -> tuple[Session, ...]:
+        """When anything on an underlying can settle."""
+        on_it = (one for one in self._classes.current.values() if one.underlying == underlying)
+        is_am = underlying in INDICES or self.product(underlying).can_settle_at_the_open
+        return ("am", "pm") if is_am or any(one.settlement == "am" for one in on_it) else ("pm",)
+
     def lineage(self, symbol: str) -> list[str]:
         """A symbol, then what it follows, and so on: ESH8, SPX. The last is its fundamental."""
-        line = [symbol]
-        while parent := self._follows(line[-1]):
-            if parent in line:
-                break
-            line.append(parent)
-        return line
+        return self.instruments.lineage(symbol)
 
     def leverage(self, symbol: str, to: str | None = None) -> float:
         """How many times it moves with something in its lineage; by default its fundamental."""
@@ -166,58 +364,21 @@ class Reference:
         steps = map(self.instrument, lineage[: lineage.index(to or lineage[-1])])
         return math.prod(product_of(one).leverage(one) for one in steps)
 
-    def _follows(self, symbol: str) -> str | None:
-        instrument = self.instrument(symbol)
-        return product_of(instrument).follows(instrument)
-
     def is_single_name(self, symbol: str) -> bool:
         """Whether the stress add-ons take it for a single stock. An index's fund is not one."""
         fundamental = self.lineage(symbol)[-1]
-        if fundamental != symbol and fundamental not in self._instruments:
+        if fundamental != symbol and fundamental not in self.instruments.listed.current:
             return self.product(symbol).follows_a_company and fundamental not in INDICES
         return self.product(fundamental).is_single_name
 
-    def _option_class(self, root: str) -> OptionClass:
-        listed = self._classes.get(root) or options.default_class(root)
-        for split in self.splits:
-            if split.ts > listed.ts:
-                listed = options.class_after(listed, split, described=root in self._classes)
-        return listed
 
-    def _series(self, option: OptionSymbol) -> Series:
-        listed = self._option_class(option.root)
-        underlying = self.instrument(listed.underlying)
-        if underlying.symbol == VIX:
-            # A VIX option settles with the VIX future of its date, so that future is its forward.
-            for future in self._instruments.values():
-                if future.expiry == option.expiry and self._follows(future.symbol) == VIX:
-                    multiplier = listed.multiplier or 100.0
-                    listed = replace(listed, multiplier=multiplier, delivery="cash")
-                    underlying = self.instrument(future.symbol)
-        return options.series_of(option, listed, underlying)
-
-    def split_since(self, symbol: str, moment: datetime) -> float:
-        """How many of today's shares one share of that moment has become."""
-        return math.prod(s.ratio for s in self.splits if s.symbol == symbol and s.ts > moment)
-
-    def restate(self, symbol: str, split: Split) -> tuple[str, float]:
-        """What a symbol becomes in a split, and how many of those there are for one."""
-        option = parse_option(symbol)
-        if option is None:
-            instrument = self.instrument(symbol)
-            return symbol, product_of(instrument).units_after(instrument, split)
-        option, ratio = options.symbol_after(option, self._option_class(option.root), split)
-        return str(option), ratio
+def _start(step: Step) -> float:
+    return step.ts.timestamp() - (0.0 if step.is_announced else CLOCK_LAG)
 
 
-def _split_key(split: Split) -> tuple[str, Any]:
-    return split.symbol, new_york_date(split.ts.timestamp())
-
-
-def _keep_latest(table: dict[str, Any], key: str, event: ReferenceEvent) -> bool:
-    """Stores `event` unless a later one is there. Says whether anything but its time is new."""
-    known = table.get(key)
-    if known is not None and known.ts > event.ts:
-        return False
-    table[key] = event
-    return known is None or replace(known, ts=event.ts) != event
+def _as_splits(actions: Iterable[Action | None]) -> list[Split]:
+    return [
+        Split(ts=one.ts, symbol=one.symbol, ratio=one.kept, new_root=one.new_root)
+        for one in actions
+        if one and one.kept not in (0, 1)
+    ]

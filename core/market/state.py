@@ -4,7 +4,9 @@ from datetime import date
 
 from ...schemas.prices import Settlement
 from ...schemas.reference import ReferenceEvent
+from .announcements import Ruling
 from .prices import PricesState
+from .restating import Restatement, SentQuote
 from .tape import Tick
 
 
@@ -14,3 +16,7 @@ class MarketState(PricesState, frozen=True, kw_only=True):
     reference: list[ReferenceEvent]
     marks: dict[str, Tick]
     settlements: list[Settlement]
+    # Version 1 had none of these. Its ticks were restated for the splits that were in effect.
+    restatements: dict[str, list[Restatement]] | None = None
+    sent_quotes: list[SentQuote] = []
+    rulings: list[Ruling] = []

@@ -1,6 +1,5 @@
 """A futures contract. It costs nothing to enter, and each close pays its variation."""
 
-import re
 from datetime import date
 
 from ...schemas.config.margin import MarginSettings
@@ -13,13 +12,11 @@ from .futures_months import (
     TermStructure,
     root_with_history,
 )
+from .futures_symbols import parse_future
 from .known_symbols import VIX, index_of_future
 from .line import Line, Outright
 from .product import FactorQuery, Followed, Prices, Product, Settlements, Valuation, Worth
 from .risk_factor import NamedFactor, RiskFactor, TrackingFactor
-
-_MONTH_CODES = "FGHJKMNQUVXZ"
-_CONTRACT = re.compile(rf"/?(?P<root>\w+)(?P<month>[{_MONTH_CODES}])(?P<year>\d{{1,2}}|20\d\d)")
 
 
 def _variation(held: Line | Outright, price: float, last_settlement: float | None) -> float:
@@ -34,12 +31,10 @@ def _variation(held: Line | Outright, price: float, last_settlement: float | Non
 
 def _root_and_days(instrument: Instrument, today: date) -> tuple[str, int | None]:
     """VX for VXG8, and its days left. With no expiry listed, that is the middle of its month."""
-    found, expiry = _CONTRACT.fullmatch(instrument.symbol), instrument.expiry
+    found, expiry = parse_future(instrument.symbol), instrument.expiry
     if found and expiry is None:
-        cycle, last_year = 10 ** len(found["year"]), today.year - 1
-        year = last_year + (int(found["year"]) - last_year) % cycle
-        expiry = date(min(year, date.max.year), _MONTH_CODES.index(found["month"]) + 1, 15)
-    root = found["root"] if found else instrument.symbol.removeprefix("/").removesuffix("=F")
+        expiry = found.month_in(today.year).replace(day=15)
+    root = found.root if found else instrument.symbol.removeprefix("/").removesuffix("=F")
     return root, expiry and max((expiry - today).days, 0)
 
 
@@ -117,11 +112,11 @@ class Future(Product):
         last_day = min(instrument.expiry or day, day)
         expired = last_day == instrument.expiry
         session = instrument.settlement if expired else "pm"
-        settlement = prices.get((instrument.symbol, last_day, session))
-        if settlement is None:
+        price = prices.price(instrument.symbol, last_day, session)
+        if price is None:
             return 0.0
-        paid = _variation(line, settlement.price, settlement.previous)
-        line.cost, line.traded, line.mark = 0.0, 0.0, settlement.price
+        paid = _variation(line, price, prices.previous(instrument.symbol, last_day, session))
+        line.cost, line.traded, line.mark = 0.0, 0.0, price
         if expired:
             line.long = line.short = 0.0
         return paid

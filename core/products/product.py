@@ -1,21 +1,25 @@
 """What every kind of product has to say about itself. The defaults are those of a cash asset."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple, Protocol
 
 from ...schemas.config.margin import MarginSettings
 from ...schemas.fields import Session
-from ...schemas.prices import Settlement
-from ...schemas.reference import Instrument, Split
+from ...schemas.reference import Instrument
 from ..pricing.curve import Curve
 from ..scenarios.scenario_set import ScenarioSet
 from .known_symbols import FOLLOWS, LEVERAGED_FUNDS
 from .line import Line, Outright
 from .risk_factor import NamedFactor, RiskFactor, TrackingFactor
 
-Settlements = Mapping[tuple[str, date, Session], Settlement]
+
+class Settlements(Protocol):
+    """The prices of one close."""
+
+    def price(self, underlying: str, day: date, session: Session) -> float | None: ...
+
+    def previous(self, future: str, day: date, session: Session) -> float | None: ...
 
 
 class Prices(Protocol):
@@ -43,6 +47,7 @@ class Valuation:
     accrued: float = 0.0  # interest that a buyer pays on top of the price
     duration: float = 0.0  # in years
     cash_flows: tuple[tuple[float, float], ...] = ()  # a bond's: years to each, and its value
+    weights: tuple[float, ...] = ()  # a basket's: each part's share of its value
 
 
 class Followed(NamedTuple):
@@ -161,9 +166,3 @@ class Product:
     ) -> float:
         """Expiring options may have delivered it in between."""
         return 0.0
-
-    # How it is adjusted
-
-    def units_after(self, instrument: Instrument, split: Split) -> float:
-        """How many units one unit becomes."""
-        return split.ratio if instrument.symbol == split.symbol else 1.0

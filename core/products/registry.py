@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import get_args
 
 from ...schemas.reference import Instrument, InstrumentKind
+from . import basket
 from .product import Product
 
 _PRODUCTS: dict[str, Product] = {
@@ -16,4 +17,4 @@ _PRODUCTS: dict[str, Product] = {
 
 
 def product_of(instrument: Instrument) -> Product:
-    return _PRODUCTS[instrument.kind]
+    return basket.PRODUCT if type(instrument) is basket.Basket else _PRODUCTS[instrument.kind]

@@ -1,6 +1,7 @@
 """The state that a worker builds from the journal: the market, and its own partitions' books."""
 
 from collections.abc import Sequence
+from datetime import datetime
 
 import msgspec
 from msgspec.structs import replace
@@ -17,6 +18,7 @@ from ...schemas.errors import Unusable
 from ...schemas.fields import Message
 from ...schemas.journal import EVENTS, VERSION, Batch, Entry, FundItem, FundRules
 from ...schemas.operations import DayClose
+from ...schemas.reference import Account, Member
 from ...schemas.rejected import Rejected, rejection
 from ..service import type_of
 from .outbox import Outbox
@@ -26,6 +28,10 @@ from .storage.recovery import Recovered
 
 LEADER = 0  # the partition whose owner also runs the intake and the fund
 _encode = msgspec.json.encode
+
+
+class _Stamp(msgspec.Struct):
+    ts: datetime
 
 
 class AccountArrives(Exception):
@@ -85,8 +91,14 @@ class OwnedPartitions:
             self._use(scenario_set_from_bytes(batch.scenarios))
         decoded = self.decoded_events.take(batch)
         for number, entry in enumerate(batch.entries):
+            if batch.version == 1 and entry.account is None:
+                self._regroup_at_once(entry)
             part = LEADER if entry.account is None else self.partition(entry.account)
             if not (entry.account is None or part in assigned or entry.account in self._incoming):
+                if self._reference.next_change <= batch.clock:
+                    # Every worker must put a waiting change into effect at the same entry.
+                    stamp = msgspec.json.decode(entry.event, type=_Stamp)
+                    self._monitor.market.advance(stamp.ts.timestamp())
                 continue
             if results := self._apply(entry, decoded[number], (batch.sequence, number), outbox):
                 routed = route(results)
@@ -99,6 +111,13 @@ class OwnedPartitions:
             self._drop_unowned_books()
         for draw in self.risk.groups.newly_emptied(batch.sequence):
             outbox.add_for_fund(draw)
+
+    def _regroup_at_once(self, entry: Entry) -> None:
+        """In version 1 a change of member or group did not wait, and the journal's moves say so."""
+        if bytes(entry.event).startswith((b'{"type":"member"', b'{"type":"account"')):
+            self._reference.apply(
+                msgspec.json.decode(entry.event, type=Member | Account), at_once=True
+            )
 
     def _apply(
         self, entry: Entry, event: Message | None, place: tuple[int, int], outbox: Outbox

@@ -23,6 +23,7 @@ SAMPLES = [
     event("instrument", symbol="ACME", kind="future", underlying="SPX", expiry="2024-06-21"),
     event("dividends", symbol="ACME", dividends=[{"ex_date": "2024-04-01", "amount": 1}]),
     event("split", symbol="ACME", ratio=2),
+    event("corporate_action", symbol="ACME", becomes=[{"symbol": "NEW", "shares": 2}], cash=1),
     event("rates", zero_rates={"3m": 0.05}),
     event("settlement", symbol="SPX", date=DAY, price=5000),
     event("trade_cancel", trade_id="t", account="a"),

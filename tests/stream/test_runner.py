@@ -96,3 +96,11 @@ async def test_questions_and_a_new_scenario_set():
     assert named == [scenario_set(n).id for n in (0, 0, 1, 1)]
     assert runner.groups() == ["m"] and not runner.why_unready()
     assert runner.measurements().events == {"member": 1, "account": 1, "price": 3, "trade": 1}
+
+
+async def test_a_split_under_a_second_date_is_questioned_and_applied_once():
+    splits = [event("split", day * 86_400, symbol="ACME", ratio=2) for day in (0.5, 1.5)]
+    results = await replayed([*BOOK, *splits, tick(86_400, "ACME", 51), tick(4e5, "ACME", 52)])
+    (rejected,) = of_type(results, "rejected")
+    assert "It is applied once" in rejected["reason"]
+    assert last_margins(results)["a"]["net_asset_value"] == 400

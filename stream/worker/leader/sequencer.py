@@ -20,7 +20,7 @@ from ....schemas.journal import Batch, Entry, FundRules, Move, Waiting
 from ....schemas.ledger import LedgerEvent, Trade
 from ....schemas.operations import ClockTick, DayClose
 from ....schemas.prices import Price
-from ....schemas.reference import Account, Member, ReferenceEvent
+from ....schemas.reference import Account, ReferenceEvent
 from ..client import SCENARIO_SETS, KafkaClient, TopicPartition
 from ..storage.journal import DecodedEvents, JournalState, partition_of
 from .inputs import TOPICS, InputRecord, Inputs
@@ -59,6 +59,7 @@ class Sequencer:
         self._waiting = WaitingEvents(config.stream, market.reference, journal.waiting.values())
         self._checkpointed_at = self._timeouts_checked_at = now()
         self._reference_changed = False
+        self._regroupings = len(market.reference.regroupings)  # those already in the journal
         self._names: dict[TopicPartition, str] = {}  # with their prefix
         self._decoded_events, self._events = decoded_events, list[Message | None]()
         self._batch = self._empty_batch()
@@ -154,15 +155,11 @@ class Sequencer:
                 self._write([self._intake.reject(error, source, event)])
 
     async def _admit_reference(self, source: str, event: ReferenceEvent) -> None:
-        placed = self._placement(event) if isinstance(event, Member | Account) else {}
         try:
             self._write(await self._intake.handle(source, event))
         except Unusable as error:
             self._write([self._intake.reject(error, source, event)])
         self._reference_changed = True
-        for account, before in placed.items():
-            if (after := self._partition(account)) != before:
-                self._batch.moves.append(Move(account, before, after))
         if isinstance(event, Account):
             await self._admit_again(event.account)
 
@@ -171,17 +168,15 @@ class Sequencer:
         for one in self._waiting.take(account):
             await self._admit(one.source, one.event, one)
 
-    def _placement(self, event: Member | Account) -> dict[str, int]:
-        """Where the accounts are that an event may move."""
-        accounts = self._intake.market.reference.accounts
-        if isinstance(event, Account):
-            names = accounts.keys() & {event.account}
-        else:
-            names = [name for name, one in accounts.items() if one.member == event.member]
-        return {name: self._partition(name) for name in names}
-
-    def _partition(self, account: str) -> int:
-        return partition_of(self._intake.market.reference.group_of(account), self._partitions)
+    def _new_moves(self) -> list[Move]:
+        """A change of member or group takes effect at its own time, so any event may bring one."""
+        regroupings = self._intake.market.reference.regroupings
+        new, self._regroupings = regroupings[self._regroupings :], len(regroupings)
+        moves = (
+            Move(account, *(partition_of(group, self._partitions) for group in groups))
+            for account, *groups in new
+        )
+        return [move for move in moves if move.before != move.after]
 
     async def _offer_scenarios(self, source: str, incoming: InputRecord) -> None:
         try:
@@ -211,13 +206,16 @@ class Sequencer:
     def _close_batch(self, inputs: Inputs, periodic: bool) -> bool:
         """Fills in the batch's offsets and flags. Says whether it is worth writing."""
         batch, journal, settings = self._batch, self._journal, self._config.stream
+        batch.moves += self._new_moves()
         batch.waiting, batch.done_waiting = self._waiting.changes()
         batch.cursors = {
             tp: cursor
             for tp, cursor in inputs.cursors().items()
             if journal.cursors.get(tp) != cursor
         }
-        changed = batch.entries or batch.waiting or batch.done_waiting or batch.scenarios
+        changed = (
+            batch.entries or batch.waiting or batch.done_waiting or batch.scenarios or batch.moves
+        )
         # Offsets alone, such as those past our own draws, are worth a batch only now and then.
         changed = bool(changed or batch.arrived or (periodic and batch.cursors))
         batch.checkpoint = journal.entries_since + len(batch.entries) >= settings.checkpoint_events

@@ -311,10 +311,11 @@ class TestWhatCannotBePriced:
         house = priced(fat_tailed("XYZ"))
         house.price(call := osi("XYZ1", 1, "C", 10), 5)
         house.hold({call: 1})
-        house.send("option_class", root="XYZ1", underlying="XYZ", deliverable_cash=1500)
+        terms = {"payoff": "binary", "deliverable_cash": 1500}
+        house.send("option_class", root="XYZ1", underlying="XYZ", **terms)
         assert house.margin().unpriced == [call]
         house.close(11)
-        assert house.margin().net_asset_value == 100 * 100 + 1500 - 1000
+        assert house.margin().settled == 100
 
     def test_an_overflow_is_no_figure(self, monkeypatch):
         house = priced(fat_tailed("SPX"))

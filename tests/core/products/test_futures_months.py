@@ -38,7 +38,7 @@ def listed(scenarios, price=20, **months):
         ("VXK3", 50, 0.3),
         ("VXJ3", 9, 0.4),  # flat before the first tenor
         ("VXZ3", 250, 0.1),
-        ("VXM3", None, 0.22),  # no expiry is listed, so it is 15 June, 66 days on
+        ("VXM3", None, 0.19),  # no expiry is listed, and the real one is 21 June, 72 days on
         ("VXK3", (50, "VIX"), 0.3),
         ("ANY", (50, "VX"), 0.3),
         ("VXK3", (50, "CL"), -0.2),

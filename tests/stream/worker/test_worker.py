@@ -216,9 +216,9 @@ async def test_it_stops_when_unread_input_has_expired_unless_told_to_go_on():
 @simulated
 async def test_a_newer_format_is_refused(tp):
     workers = await after_checkpoints(1)
-    workers.cluster.write(tp, b'{"version": 2}')
+    workers.cluster.write(tp, b'{"version": 3}')
     workers.start()
-    with pytest.raises(Unusable, match=r"version 2.*upgrade"):
+    with pytest.raises(Unusable, match=r"version 3.*upgrade"):
         await workers.settle()
 
 

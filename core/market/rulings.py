@@ -1,0 +1,28 @@
+"""Lets prices decide whether a split that was sent twice took place twice."""
+
+import math
+
+from ..products.action import Action
+from .announcements import Announced, Ruling
+from .restating import Restater
+
+_LEAST_JUMP = math.log(2)  # a smaller one could be the market's own move, and proves nothing
+_TOLERANCE = 0.25  # as a share of the jump
+
+
+def ruling_on(announced: Announced, restater: Restater) -> Ruling | None:
+    """None while the prices agree that it took place once, on the first date."""
+    for repeat in announced.questioned[-2:]:
+        if not (repeat.others or repeat.cash) and _jumps(repeat, 1 / repeat.kept, restater):
+            # A split that is applied and did not happen shows as a jump the other way.
+            is_postponement = _jumps(announced.action, repeat.kept, restater)
+            return Ruling(repeat.symbol, repeat.ts, is_postponement)
+    return None
+
+
+def _jumps(action: Action, ratio: float, restater: Restater) -> bool:
+    before, after = restater.around(action.symbol, action.ts.timestamp())
+    size = abs(math.log(ratio))
+    if not (before and after) or min(before.price, after.price) <= 0 or size < _LEAST_JUMP:
+        return False
+    return abs(math.log(after.price / before.price / ratio)) < _TOLERANCE * size
