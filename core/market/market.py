@@ -135,7 +135,8 @@ class MarketData:
         return replace(event, price=restated) if is_restated else event
 
     def _settle(self, event: Settlement) -> None:
-        reference, key = self.reference, (event.symbol, event.date, event.session)
+        reference = self.reference
+        key: tuple[str, date, Session] = event.symbol, event.date, event.session
         known = self.settlement(*key)
         if event.provisional:
             if key not in self._provisional or event.ts >= self._provisional[key].ts:
@@ -147,10 +148,11 @@ class MarketData:
         self.changes.note(*with_minis(index), event.symbol, *reference.successors(event.symbol))
         if event.provisional:
             return
-        if reference.instrument(index).kind == "index":
+        if is_shared := reference.instrument(index).kind == "index":
             self.changes.note(*reference.instruments.expiring_on(event.date))
         settled = self.settlement(*key) or event
-        is_new = known is None or (known.price, known.provisional) != (settled.price, False)
+        is_new = known is None or (known.price, known.previous) != (settled.price, settled.previous)
+        is_new = is_new or (is_shared and known is not None and known.provisional)
         if is_new and self.last_close is not None and event.date <= self.last_close:
             self._correct_a_close(settled)
 
@@ -166,9 +168,10 @@ class MarketData:
         is_repeat = self.last_close is not None and event.date <= self.last_close
         for settlement in event.settlements:
             self._settle(settlement)
-            symbol, session = settlement.symbol, (settlement.date, settlement.session)
-            if self.reference.product(symbol).is_marked_daily and session == (event.date, "pm"):
-                price = (self.settlement(symbol, *session) or settlement).price
+            symbol, is_today = settlement.symbol, settlement.date == event.date
+            is_marked = self.reference.product(symbol).is_marked_daily
+            if is_marked and is_today and settlement.session == "pm":
+                price = (self.settlement(symbol, event.date, "pm") or settlement).price
                 self._mark(symbol, Tick(event.ts.timestamp(), price))
         if is_repeat:
             return

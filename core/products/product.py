@@ -25,7 +25,8 @@ class Settlements(Protocol):
 class Prices(Protocol):
     """What a product may ask of the market."""
 
-    curve: Curve
+    @property
+    def curve(self) -> Curve: ...
 
     def last_price(self, symbol: str) -> float | None: ...
 
