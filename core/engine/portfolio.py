@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats
+from ..calendar import new_york_day
 from ..ledger.book import AccountBook
 from ..market.doubts import doubts_about
 from ..products.line import Line, Outright
@@ -49,7 +50,7 @@ class Portfolio(Generic[Observer]):
         self._updates = 0
         # By underlying and series, the shares, cash and unsettled cost of those that are `certain`.
         self._certain: dict[str, dict[str, tuple[float, float, float]]] = {}
-        self._doubts: dict[str, list[str]] = {}  # by series or underlying
+        self._doubts: dict[str, list[str]] = {}  # by series or underlying; "" for the book
 
     @property
     def warnings(self) -> set[str]:
@@ -70,6 +71,11 @@ class Portfolio(Generic[Observer]):
             self._collateral_read = book.collateral
         if symbols is None:
             symbols = [*lines, *self.deposits.symbols()]
+            self._doubts[""] = [
+                f"{action.symbol}'s action of {new_york_day(action.ts)} came after the book was "
+                "final for that day, so its positions are not restated: send fresh `positions`"
+                for action in book.missed_actions()
+            ]
         elif reference.steps and self.deposits != before:
             # The book names a loan or a pledge as it was sent, and it may be other shares by now.
             symbols = [*symbols, *before.symbols(), *self.deposits.symbols()]

@@ -22,23 +22,25 @@ from ...schemas.ledger import (
     TradeCancel,
 )
 from ...schemas.operations import DayClose
-from ..calendar import new_york_date, session_moment
+from ...schemas.symbols import parse_option
+from ..calendar import DAY
 from ..changes import ChangeLog
 from ..market.adjustments import Step
 from ..market.reference import Reference
+from ..products.action import Action
 from ..products.option import Series
 from .bookings import Reversal, bookings
 from .closing_prices import ClosingPrices
 from .holdings import Holdings
+from .repeats import Entry, check_same_terms, is_repeat, key_of, stretch_of
 
-Entry = Trade | TradeCancel | Exercise | Positions | Release | DayClose
 Moment = Trade | Reversal | Exercise | Positions | Release | DayClose | Step
 Order = tuple[float, int]
 
 # Among events of one instant. A snapshot includes the trades of its own instant.
 _RANKS = {Step: 0, Trade: 1, Reversal: 2, Exercise: 3, Positions: 4, Release: 5, DayClose: 6}
 _START: Order = (0.0, 0)
-_EVENING_SECONDS = 600
+_ACTIONS_CHECKED = 30 * DAY
 
 
 class BookState(Struct, frozen=True, kw_only=True):
@@ -50,6 +52,8 @@ class BookState(Struct, frozen=True, kw_only=True):
     journal: list[Entry]
     collateral: Collateral | None
     loans: list[StockLoan]
+    # The recent actions that were known when the base was made. Version 1 did not record them.
+    base_actions: list[tuple[str, float]] | None = None
 
 
 class AccountBook:
@@ -61,6 +65,7 @@ class AccountBook:
         self._reference = reference
         self._closes_kept = closes_kept
         self._base, self._base_time = Holdings(), 0.0
+        self._base_actions: list[tuple[str, float]] | None = []
         self._entries: dict[tuple[type, object], Exercise | Positions | Release | DayClose] = {}
         self._trades: dict[str, Trade] = {}  # by id, where nothing else was sent under it
         self._reused: dict[str, list[Trade | TradeCancel]] = {}  # the other ids, by arrival
@@ -87,8 +92,8 @@ class AccountBook:
             return self._pledge(event)
         if isinstance(event, StockLoan):
             return self._lend(event)
-        key = _key(event)
-        if (known := self._entries.get(key)) is not None and _is_repeat(event, known):
+        key = key_of(event)
+        if (known := self._entries.get(key)) is not None and is_repeat(event, known):
             return False
         if isinstance(event, DayClose) and self.has_closed(event):
             return False
@@ -136,7 +141,7 @@ class AccountBook:
         elif after != before:
             self._forget_holdings()
         elif isinstance(event, Trade):
-            _check_same_terms(event, [one for one in after if isinstance(one, Trade)])
+            check_same_terms(event, [one for one in after if isinstance(one, Trade)])
         elif not sent:
             raise Unusable(
                 f"account {self.account!r} has no trade {name!r} to cancel; "
@@ -229,9 +234,9 @@ class AccountBook:
         entries = self._entries.items()
         others = [(key, one) for key, one in entries if isinstance(one, Positions | DayClose)]
         closes = [one.ts for _, one in others if isinstance(one, DayClose)]
-        stretch = _stretch(snapshot.ts, closes)
+        stretch = stretch_of(snapshot.ts, closes)
         for key, other in others:
-            if isinstance(other, Positions) and _stretch(other.ts, closes) == stretch:
+            if isinstance(other, Positions) and stretch_of(other.ts, closes) == stretch:
                 if other.ts > snapshot.ts:
                     return False
                 del self._entries[key]
@@ -259,7 +264,9 @@ class AccountBook:
             return
         cut = closes[-self._closes_kept - 1].timestamp()
         old = [event for event in self._timeline() if _order(event)[0] <= cut]
+        missed = [] if any(isinstance(one, Positions) for one in old) else self._not_in_base()
         self._base, self._base_time = self._replay(old), cut
+        self._base_actions = [_name(one) for one in self._final_actions() if one not in missed]
         self._forget_holdings()
         since = self.collateral.ts.timestamp() if self.collateral else cut
         self._base.settled = [close for close in self._base.settled if close[0] >= min(since, cut)]
@@ -280,6 +287,24 @@ class AccountBook:
                     for one in sent
                     if isinstance(one, TradeCancel) or one.ts.timestamp() > cut or one in booked
                 ]
+
+    def _final_actions(self) -> list[Action]:
+        """Those of the last weeks before the book became final."""
+        actions = (step.action for step in self._reference.steps if step.is_announced)
+        oldest = self._base_time - _ACTIONS_CHECKED
+        return [one for one in actions if one and oldest < one.ts.timestamp() <= self._base_time]
+
+    def _not_in_base(self) -> list[Action]:
+        known = self._base_actions
+        return [] if known is None else [a for a in self._final_actions() if _name(a) not in known]
+
+    def missed_actions(self) -> list[Action]:
+        """Those that came too late to restate what is held, and that no snapshot has mended."""
+        missed = self._not_in_base() if self._base_time else []
+        if not missed or any(isinstance(one, Positions) for one in self._entries.values()):
+            return []
+        held = set(map(_ticker_or_root, self._base.lines))
+        return [action for action in missed if action.symbol in held]
 
     def _sent(self) -> list[Trade | TradeCancel]:
         return [*self._trades.values(), *(one for sent in self._reused.values() for one in sent)]
@@ -302,7 +327,7 @@ class AccountBook:
         return True
 
     def has_closed(self, close: DayClose) -> bool:
-        return _key(close) in self._entries or close.ts.timestamp() <= self._base_time
+        return key_of(close) in self._entries or close.ts.timestamp() <= self._base_time
 
     def copy(self) -> "AccountBook":
         return AccountBook.restore(self.state(), self._reference, self._closes_kept)
@@ -315,6 +340,7 @@ class AccountBook:
             journal=[*self._entries.values(), *self._sent()],
             collateral=self.collateral,
             loans=list(self.loans.values()),
+            base_actions=self._base_actions,
         )
 
     @classmethod
@@ -325,55 +351,20 @@ class AccountBook:
             if isinstance(event, Trade | TradeCancel):
                 book._remember(event)
             else:
-                book._entries[_key(event)] = event
-        book.collateral = state.collateral
+                book._entries[key_of(event)] = event
+        book.collateral, book._base_actions = state.collateral, state.base_actions
         book.loans = {loan.loan_id: loan for loan in state.loans}
         return book
 
 
-def _stretch(ts: datetime, closes: list[datetime]) -> tuple[object, ...]:
-    """A span of time with no expiry or close in it. A close may yet arrive for the evening, so
-    that is cut fine."""
-    time = ts.timestamp()
-    day = new_york_date(time)
-    evening = max((time - session_moment(day, "pm")) // _EVENING_SECONDS, -1)
-    return day, time < session_moment(day, "am"), evening, sum(close < ts for close in closes)
+def _name(action: Action) -> tuple[str, float]:
+    return action.symbol, action.ts.timestamp()
+
+
+def _ticker_or_root(symbol: str) -> str:
+    option = parse_option(symbol)
+    return option.root if option else symbol
 
 
 def _order(event: Moment) -> Order:
     return event.ts.timestamp(), _RANKS[type(event)]
-
-
-def _key(event: Exercise | Positions | Release | DayClose) -> tuple[type, object]:
-    match event:
-        case Exercise():
-            return Exercise, event.exercise_id
-        case Positions():
-            return Positions, event.ts
-        case Release():
-            return Release, (event.symbol, event.ts)
-        case DayClose():
-            return DayClose, event.date
-
-
-def _is_repeat(event: Entry, known: Entry) -> bool:
-    """A resend may carry a new `ts` or new stamps. One id with two contents is refused."""
-    if isinstance(event, Positions | Release):
-        return event == known
-    if not (isinstance(event, Exercise) and isinstance(known, Exercise)):
-        return True
-    if (event.symbol, event.quantity) != (known.symbol, known.quantity):
-        raise _already_used(event.exercise_id, known)
-    return True
-
-
-def _check_same_terms(resent: Trade, booked: list[Trade]) -> None:
-    if booked and all(replace(resent, ts=one.ts) != one for one in booked):
-        raise _already_used(resent.trade_id, booked[-1])
-
-
-def _already_used(name: str, known: Trade | Exercise) -> Unusable:
-    return Unusable(
-        f"id {name!r} was already used in account {known.account!r}, "
-        f"for {known.quantity:g} of {known.symbol} on other terms"
-    )

@@ -167,7 +167,7 @@ class Adjustments:
                 self._created.add(new)
                 if not action.kept:
                     step.classes[root] = class_after(before, action)
-            elif root != action.new_root or root == symbol:
+            elif root != action.new_root or root == symbol or root in self._created:
                 step.classes[root] = class_after(before, action)
         # The new root may have come first in the alphabet, or have been described ahead.
         step.restruck -= step.classes.keys()
@@ -188,7 +188,7 @@ class Adjustments:
 
     def _new_root(self, before: OptionClass, action: Action) -> str | None:
         """None if the series keep their root."""
-        if action.new_root:
+        if action.new_root and action.new_root not in self._created:
             return None if action.new_root == before.root else action.new_root
         if action.new_ticker and len(root := _letters(action.new_ticker)) <= 6:
             return root

@@ -94,8 +94,8 @@ class Contracts:
             is_low = option.strike < FUTURES_STRIKES_FROM.get(option.root, 0)
             if is_low and instruments.is_stock(option.root):
                 doubt = f"{option} is read as an option on a future, as its `option_class` says"
-        elif self._names_a_futures_root(listed, option):
-            underlying = instruments.future_of(option, underlying.symbol)
+        elif root := self._futures_root_meant(listed, option):
+            underlying = instruments.future_of(option, root)
         return options.series_of(option, listed, underlying, doubt)
 
     def _is_on_a_future(self, option: OptionSymbol) -> bool:
@@ -119,17 +119,18 @@ class Contracts:
             f"that they are, or that they are on {futures} futures"
         )
 
-    def _names_a_futures_root(self, listed: OptionClass, option: OptionSymbol) -> bool:
+    def _futures_root_meant(self, listed: OptionClass, option: OptionSymbol) -> str | None:
         """`root: LO, underlying: CL` means crude, and `root: CL, underlying: CL` the stock."""
+        root, instruments = FUTURES_OPTION_ROOTS.get(option.root), self._instruments
+        if root is None or is_adjusted(listed):
+            return None
         name = listed.underlying
-        if name not in FUTURES or is_adjusted(listed):
-            return False
-        if option.root == name:
-            return option.strike >= FUTURES_STRIKES_FROM.get(name, float("inf"))
-        is_unused = name not in self._instruments.listed.current
-        is_unused = is_unused and not self._instruments.is_stock(name)
-        is_its_root = FUTURES_OPTION_ROOTS.get(option.root) == name
-        return is_its_root and (is_unused or self._instruments.is_stock(name))
+        if name in instruments.listed.current and not instruments.is_stock(name):
+            return None
+        if name == option.root:  # a file of positions states only the multiplier
+            is_its_size = listed.multiplier == FUTURES[root].multiplier != 100
+            return root if is_its_size or self._is_on_a_future(option) else None
+        return root if name == root else None
 
 
 def _is_basket(listed: OptionClass) -> bool:

@@ -90,7 +90,8 @@ class Instruments:
         root = spelt.root if spelt else symbol[1:] if symbol.startswith("/") else ""
         terms = FUTURES.get(root)
         if listed is None and terms:
-            follows = None if root in FUTURES_ROOTS else root
+            name = f"{root}=F" if self._is_an_index(root) else root
+            follows = None if root in FUTURES_ROOTS else name
             listed = Instrument(
                 ts=LONG_AGO, symbol=symbol, kind="future", underlying=follows, energy=terms.energy
             )
@@ -110,18 +111,18 @@ class Instruments:
     def _apart_from_stocks(self, future: Instrument, root: str) -> Instrument:
         """`underlying: CL` on a crude future means the futures root, and not Colgate's shares."""
         name = future.underlying or root
-        if name not in FUTURES or (future.underlying and root not in FUTURES and root != name):
+        if future.underlying:
+            names_a_root = name in FUTURES and root in FUTURES
+        else:  # a single-stock future is on 100 shares
+            names_a_root = name not in FUTURES_ROOTS and future.multiplier not in (None, 1, 100)
+            names_a_root = names_a_root or name in FUTURES.keys() - FUTURES_ROOTS
+        if not (name and names_a_root and self.is_stock(name)):
             return future
-        if name in FUTURES_ROOTS:
-            if future.underlying and (name not in self.listed.current or self.is_stock(name)):
-                return replace(future, underlying=self._index_or_root(name))
-        elif self.is_stock(name):
-            return replace(future, underlying=f"{name}=F")
-        return future
+        return replace(future, underlying=FUTURES_ROOTS.get(name, f"{name}=F"))
 
-    def _index_or_root(self, root: str) -> str:
-        """Where no stock has the name, it may be that of a column in the scenario set."""
-        return FUTURES_ROOTS[root] if self.is_stock(root) else root
+    def _is_an_index(self, name: str) -> bool:
+        self._doubted.add(name)
+        return name in self.listed.current and self.listed.current[name].kind == "index"
 
     # Options on futures
 

@@ -35,7 +35,7 @@ class MarketData:
         # Underlyings whose value may have changed; everything, if a contract in use has new terms.
         self.changes = ChangeLog()
         self.prices = PriceBook(self.reference, self.changes)
-        self._restater = Restater(self.reference, self.prices)
+        self.restater = Restater(self.reference, self.prices)
         self._marks: dict[str, Tick] = {}  # futures' last settlement prices
         self._provisional: dict[tuple[str, date, Session], Settlement] = {}
 
@@ -78,7 +78,7 @@ class MarketData:
 
     def _price(self, event: Price, time: float) -> None:
         reference = self.reference
-        event = self._restater.price(event)
+        event = self.restater.price(event)
         contract = reference.contract(event.symbol)
         if isinstance(contract, Series):
             if not contract.certain:
@@ -90,7 +90,7 @@ class MarketData:
             self._mark(reference.underlying_of(event.symbol), Tick(time, event.settlement_price))
 
     def _ticked(self, symbol: str) -> None:
-        reference, restater = self.reference, self._restater
+        reference, restater = self.reference, self.restater
         if reference.note_priced(symbol):
             self.advance(self.clock)
         if symbol in restater.waiting and restater.restate_ticks():
@@ -103,14 +103,14 @@ class MarketData:
         """A basket has ticks of its own so that its options' quotes can be tied to them."""
         for basket in self.reference.baskets.get(symbol, ()):
             self.changes.note(basket.symbol)
-            if tick := self._restater.basket_spot(basket):
+            if tick := self.restater.basket_spot(basket):
                 self.prices.tick(basket.symbol, tick)
 
     def _rule_on_repeats(self, symbol: str) -> None:
         for announced in self.reference.announcements.by_symbol[symbol]:
             if announced.questioned:
                 self.changes.note(symbol, *self.reference.successors(symbol))
-            if ruling := ruling_on(announced, self._restater):
+            if ruling := ruling_on(announced, self.restater):
                 self.reference.rule(ruling)
                 self.advance(self.clock)
                 return
@@ -125,12 +125,12 @@ class MarketData:
         """One that is stamped after a split may be in either shares, and the ticks tell which."""
         moment = session_moment(event.date, event.session)
         restated = event.price
-        for done in reversed(self._restater.applied.get(event.symbol, ())):
+        for done in reversed(self.restater.applied.get(event.symbol, ())):
             if moment < done.moment <= event.ts.timestamp():
                 restated = done.backwards(restated)
         if restated == event.price or event.provisional:
             return event
-        ticked = self._restater.fixing_then(event.symbol, event.date, event.session)
+        ticked = self.restater.fixing_then(event.symbol, event.date, event.session)
         is_restated = ticked is not None and abs(restated - ticked) < abs(event.price - ticked)
         return replace(event, price=restated) if is_restated else event
 
@@ -186,10 +186,10 @@ class MarketData:
 
     def _relist(self) -> None:
         """Restates the prices, after a corporate action or a change in what symbols mean."""
-        self._restater.restate_ticks()
+        self.restater.restate_ticks()
         for symbol in self.reference.baskets:
             self._price_baskets(symbol)
-        self._restater.refile(self.clock - _KEPT.days * DAY)
+        self.restater.refile(self.clock - _KEPT.days * DAY)
 
     # Answering questions
 
@@ -201,7 +201,7 @@ class MarketData:
         if symbol.startswith(BASKET_PREFIX) and isinstance(
             basket := self.reference.instrument(symbol), Basket
         ):
-            return self._restater.basket_spot(basket)
+            return self.restater.basket_spot(basket)
         return self.prices.spot(symbol)
 
     def last_news(self, symbol: str) -> float:
@@ -226,7 +226,7 @@ class MarketData:
             return settlement.price, max(
                 moment, settlement.ts
             ) if settlement.provisional else moment
-        price = self._restater.fixing_then(symbol, on, session)
+        price = self.restater.fixing_then(symbol, on, session)
         return None if price is None else (price, moment)
 
     def fixing(self, symbol: str, on: date, session: Session) -> float | None:
@@ -279,8 +279,8 @@ class MarketData:
             reference=self.reference.events(),
             marks=dict(self._marks),
             settlements=self._all_settlements(),
-            restatements={name: list(done) for name, done in self._restater.applied.items()},
-            sent_quotes=list(self._restater.sent.values()),
+            restatements={name: list(done) for name, done in self.restater.applied.items()},
+            sent_quotes=list(self.restater.sent.values()),
             rulings=list(self.reference.announcements.rulings),
             **asdict(self.prices.state()),
         )
@@ -288,7 +288,7 @@ class MarketData:
     @classmethod
     def restore(cls, state: MarketState) -> "MarketData":
         market = cls()
-        reference, restater = market.reference, market._restater
+        reference, restater = market.reference, market.restater
         for event in state.reference:
             reference.restore(event)
         for ruling in state.rulings:

@@ -1,6 +1,7 @@
 """Keeps ticks and quotes in today's shares, in whatever order they and the actions arrive."""
 
 import math
+from bisect import bisect_left
 from collections import defaultdict
 from datetime import date, datetime
 
@@ -155,7 +156,7 @@ class Restater:
     def around(self, symbol: str, moment: float) -> tuple[Tick | None, Tick | None]:
         """A symbol's last recent tick before a moment, and its first from then on."""
         ticks = self._prices.recent_ticks(symbol)
-        place = next((at for at, tick in enumerate(ticks) if tick.time >= moment), len(ticks))
+        place = bisect_left(ticks, moment, key=lambda tick: tick.time)
         return ticks[place - 1] if place else None, ticks[place] if place < len(ticks) else None
 
     def _price_at(self, symbol: str, action: Action) -> float | None:

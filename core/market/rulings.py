@@ -1,4 +1,4 @@
-"""Lets prices decide whether a split that was sent twice took place twice."""
+"""Lets prices decide whether a split took place, where its announcements leave doubt."""
 
 import math
 
@@ -14,10 +14,13 @@ def ruling_on(announced: Announced, restater: Restater) -> Ruling | None:
     """None while the prices agree that it took place once, on the first date."""
     for repeat in announced.questioned[-2:]:
         if not (repeat.others or repeat.cash) and _jumps(repeat, 1 / repeat.kept, restater):
-            # A split that is applied and did not happen shows as a jump the other way.
-            is_postponement = _jumps(announced.action, repeat.kept, restater)
-            return Ruling(repeat.symbol, repeat.ts, is_postponement)
+            return Ruling(repeat.symbol, repeat.ts, is_contradicted(announced.action, restater))
     return None
+
+
+def is_contradicted(action: Action, restater: Restater) -> bool:
+    """A split that is applied and did not happen shows as a jump the other way."""
+    return bool(action.kept) and _jumps(action, action.kept, restater)
 
 
 def _jumps(action: Action, ratio: float, restater: Restater) -> bool:

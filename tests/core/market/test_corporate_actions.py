@@ -262,6 +262,30 @@ class TestASplit:
         splits = self.split(MIDNIGHT, 0.1), self.split(at(13, "00:00"), 0.5)
         self.after(*splits, *loads, price=2000)
 
+    def test_does_not_give_one_new_root_two_sets_of_terms(self):
+        first, second = (self.split(at(day, "00:00"), 1 / day, new_root="XYZ1") for day in (11, 13))
+        self.after(first, second, price=100 * 11 * 13)
+
+    def test_that_the_price_does_not_show_is_warned_of(self):
+        house = opened()
+        house.hold({PUT: -10})
+        house.send("split", MIDNIGHT, symbol="XYZ", ratio=2)
+        house.price("XYZ", 101, ts=OPEN)
+        assert "its price did not move with it" in warnings(house)
+
+    def test_that_comes_after_the_book_is_final_is_warned_of_until_a_snapshot(self):
+        house = opened()
+        house.hold({PUT: -10, "BUY": 1})
+        house.send("split", MIDNIGHT, symbol="BUY", ratio=2)
+        for day in (10, 11, 12, 13):
+            house.close(day)
+        house.send("split", MIDNIGHT, symbol="XYZ", ratio=2)
+        house.close(14)
+        house.monitor = recovered(house)
+        assert warnings(house).count("not restated") == 1
+        house.hold({osi("XYZ", 30, "P", 50): -20}, ts=at(17, "08:00"))
+        assert warnings(house) == ""
+
     def test_leaves_an_earlier_exercise_its_own_terms(self):
         house = opened()
         house.send("option_class", root="XYZ1", underlying="XYZ", deliverable_shares=150)

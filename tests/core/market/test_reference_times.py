@@ -5,7 +5,14 @@ from itertools import permutations
 import pytest
 from pytest import approx
 
-from tests.core.market.test_corporate_actions import MIDNIGHT, OPEN, PUT, opened, recovered
+from tests.core.market.test_corporate_actions import (
+    MIDNIGHT,
+    OPEN,
+    PUT,
+    opened,
+    recovered,
+    warnings,
+)
 from tests.house import at, osi
 
 
@@ -18,6 +25,7 @@ def test_tomorrows_terms_of_a_class_wait_and_then_change_no_value():
     for one in (house, plain):
         one.price("OTHER", 1, ts=at(11, "04:00"))
     assert house.margin().net_asset_value == approx(plain.margin().net_asset_value, rel=0.001)
+    assert "its price is an estimate" in warnings(house)
     house.price("XYZ", 85, ts=OPEN)
     plain.price("XYZ", 100, ts=OPEN)
     assert house.margin().net_asset_value == approx(plain.margin().net_asset_value, rel=0.001)

@@ -132,6 +132,34 @@ def test_a_root_that_is_a_ticker_too_means_the_stock_unless_it_cannot():
     assert series(house, "SO", "2024-06-25").multiplier == 5000
 
 
+@pytest.mark.parametrize(
+    ("root", "terms", "underlying"),
+    [
+        ("LO", {"underlying": "CL"}, "CLN4"),
+        ("LO", {"underlying": "LO", "multiplier": 1000}, "CLN4"),
+        ("SO", {"underlying": "SO", "multiplier": 5000}, "SIN4"),
+        ("SO", {"underlying": "SO"}, "SO"),
+        ("CL", {"underlying": "CL"}, "CL"),
+    ],
+)
+def test_a_class_may_name_only_a_futures_root_or_its_size(root, terms, underlying):
+    house = opened()
+    house.price("CL", 90)
+    house.send("option_class", root=root, **terms)
+    assert series(house, root, "2024-06-14").underlying == underlying
+
+
+def test_a_future_follows_no_stock_or_index_by_its_root_alone():
+    house = opened()
+    house.send("instrument", symbol="SI", kind="index")
+    house.send("instrument", symbol="KCK4", kind="future", multiplier=375)
+    house.send("instrument", symbol="ESM4", kind="future", underlying="ES")
+    for stock in ("KC", "ES"):
+        house.price(stock, 10)
+    lineage = house.monitor.market.reference.lineage
+    assert [lineage(one)[-1] for one in ("SIK4", "KCK4", "ESM4")] == ["SI=F", "KC=F", "SPX"]
+
+
 def test_a_stock_may_have_the_name_of_an_index():
     house = opened()
     house.send("instrument", symbol="RUT", kind="stock")
