@@ -113,7 +113,7 @@ def test_damage_is_noticed(tmp_path):
         (good[:20], "cut short"),
         (good[:-100], "checksum"),
         (good[:9000] + bytes([good[9000] ^ 1]) + good[9001:], "checksum"),
-        (good[:8] + struct.pack("<I", 2) + good[12:], "version 2.*upgrade"),
+        (good[:8] + struct.pack("<I", 3) + good[12:], "version 3.*upgrade"),
         (resealed(body[:-4]), "does not fit"),
         (resealed(body[:-4] + struct.pack("<f", np.nan)), "not a number"),
         (resealed(body.replace(b'"pivots_from":"SPX"', b'"pivots_from":"ABC"')), "no pivots"),
