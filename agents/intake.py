@@ -11,6 +11,7 @@ from ..core.calendar import is_business_day
 from ..core.ledger.admission import admit, admit_close
 from ..core.market.checks import MarketEvent, check_market_event
 from ..core.market.market import MarketData
+from ..core.products.option import Series
 from ..schemas.config import Config
 from ..schemas.errors import Unusable
 from ..schemas.fields import Message
@@ -22,6 +23,7 @@ from ..schemas.reference import Instrument, Split
 from ..schemas.rejected import rejection
 from ..schemas.risk import ProjectedDraw
 from .guards import TickGuard, TimeGuard, Verdict
+from .quote_guard import QuoteGuard
 
 
 class Admitted(NamedTuple):
@@ -42,6 +44,7 @@ class IntakeAgent:
         self._now = now
         self._times = TimeGuard(config.stream.guards, self.guards)
         self._ticks = TickGuard(config.stream.guards, self.guards, self.market)
+        self._quotes = QuoteGuard(config.stream.guards, self.guards, self.market)
 
     @property
     def held_ticks(self) -> int:
@@ -72,8 +75,7 @@ class IntakeAgent:
 
         self._times.accept(event, moment)
         if isinstance(event, Price):
-            verdicts = self._ticks.judge(source, event, now)
-            return self._pass(verdicts) + self._expire(self.guards.clock)
+            return self._price(source, event, now)
         admitted = self._expire(math.inf if isinstance(event, DayClose) else self.guards.clock)
         if isinstance(event, ClockTick):
             market.advance(moment)
@@ -87,15 +89,30 @@ class IntakeAgent:
             admitted += self._pass(self._ticks.reconsider(event.symbol))
         return admitted
 
+    def _price(self, source: str, event: Price, now: float) -> list[Admitted]:
+        clock, contract = self.guards.clock, self.market.reference.contract(event.symbol)
+        admitted = self._pass(self._quotes.expire(clock))
+        if not isinstance(contract, Series):
+            return (
+                admitted + self._pass(self._ticks.judge(source, event, now)) + self._expire(clock)
+            )
+        admitted += self._expire(clock)
+        suspect = self._ticks.suspect_price(contract.underlying)
+        if suspect is not None and self._quotes.bears_out(event, contract, suspect):
+            admitted += self._pass(self._ticks.release(contract.underlying))
+        return admitted + self._pass(self._quotes.judge(source, event, contract, now))
+
     async def release(self, *, final: bool = False) -> list[Admitted]:
         """Ends the holds that have lasted on the machine's clock, or all at the input's end."""
-        return self._pass(self._ticks.expire(now=math.inf if final else self._now()))
+        now = math.inf if final else self._now()
+        return self._pass(self._ticks.expire(now=now)) + self._pass(self._quotes.expire(now=now))
 
     def reject(self, reason: object, source: str, original: Message | bytes) -> Admitted:
         return Admitted(source, rejection(reason, source, original, self.guards.clock))
 
     def _expire(self, moment: float) -> list[Admitted]:
-        return self._pass(self._ticks.expire(moment)) if self.guards.held else []
+        ticks = self._pass(self._ticks.expire(moment)) if self.guards.held else []
+        return ticks + self._pass(self._quotes.expire(moment)) if self.guards.held_quotes else ticks
 
     def _pass(self, verdicts: list[Verdict]) -> list[Admitted]:
         admitted = []
@@ -107,4 +124,7 @@ class IntakeAgent:
                 admitted.append(Admitted(source, tick))
             except Unusable as error:
                 admitted.append(self.reject(error, source, tick))
+        for _, tick, reason in verdicts if self.guards.held_quotes else ():
+            if not reason and not isinstance(self.market.reference.contract(tick.symbol), Series):
+                admitted += self._pass(self._quotes.reconsider(tick.symbol))
         return admitted

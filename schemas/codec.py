@@ -1,6 +1,7 @@
 """Messages to and from JSON."""
 
 import re
+from contextlib import suppress
 from functools import reduce
 from operator import or_
 from typing import Any
@@ -9,7 +10,7 @@ import msgspec
 import orjson
 
 from .errors import Unusable
-from .fields import Message
+from .fields import Message, UnitPrice
 from .topics import INPUT_TOPICS
 
 MAX_EVENT_BYTES = 16 << 20  # a snapshot of about 300,000 positions
@@ -19,6 +20,11 @@ _INPUTS = {kind.__struct_config__.tag: kind for kinds in INPUT_TOPICS.values() f
 _decode_at_once = msgspec.json.Decoder(reduce(or_, _INPUTS.values())).decode
 _IDS = ("trade_id", "exercise_id", "loan_id", "account", "member", "group")  # may be integers
 _NOT_FINITE = re.compile(rb'"(\w{1,40})"\s*:\s*(-?Infinity|NaN)')
+# A `price` event can do without any one of these, so a bad one does not spoil the rest.
+_SPARE_FIELDS = ("iv", "underlying_price", "price", "bid", "ask")
+_SPARE_NOT_FINITE = re.compile(
+    rb'("(?:%b)"\s*:\s*)(?:-?Infinity|NaN)' % "|".join(_SPARE_FIELDS).encode()
+)
 
 
 def encode(message: Message) -> bytes:
@@ -39,6 +45,9 @@ def decode(raw: bytes) -> Message:
         if "depth" in error.msg or "recursion" in error.msg:
             raise Unusable(f"nesting is past the limit of {MAX_NESTING} levels") from None
         if found := _NOT_FINITE.search(raw):
+            with suppress(orjson.JSONDecodeError):
+                if price := _salvaged(orjson.loads(_SPARE_NOT_FINITE.sub(rb"\1null", raw))):
+                    return price
             raise Unusable(f"`{found[1].decode()}` is {found[2].decode()}, not a number") from None
         raise Unusable(f"not valid JSON: {error}") from None
     return validate(fields)
@@ -57,7 +66,25 @@ def validate(fields: Any) -> Message:
     try:
         return _dated(msgspec.convert(fields, _INPUTS[tag]))
     except (msgspec.ValidationError, Unusable) as error:
+        if price := _salvaged(fields):
+            return price
         raise Unusable(f"{tag}: {error}") from None
+
+
+def _salvaged(fields: Any) -> Message | None:
+    """A `price` event without its spare fields that are not numbers in range, if enough is left."""
+    if not isinstance(fields, dict) or fields.get("type") != "price":
+        return None
+    kept = dict(fields)
+    for name in _SPARE_FIELDS:
+        try:
+            msgspec.convert(kept.get(name), UnitPrice)
+        except msgspec.ValidationError:
+            kept.pop(name, None)
+    try:
+        return _dated(msgspec.convert(kept, _INPUTS["price"]))
+    except (msgspec.ValidationError, Unusable):
+        return None
 
 
 def _dated(event: Message) -> Message:

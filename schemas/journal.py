@@ -36,7 +36,7 @@ LoggedEvent = InputEvent | FundRules | Rejected | Deficit | GroupClose
 
 
 class Held(Struct):
-    """A tick that waits for the next."""
+    """A tick, or an option's quote, that waits for the next."""
 
     source: str
     tick: Price
@@ -44,12 +44,17 @@ class Held(Struct):
     wild: bool  # with no next tick, a wild one is refused and a merely suspect one is used
     since: float  # on the machine's clock
     refused: bool = False  # and reported; a later tick near its price is accepted all the same
+    patience: float = 0.0  # seconds that it waits, if longer than `hold_seconds`
 
 
 class GuardState(Struct, kw_only=True):
     clock: float = 0.0  # the latest event time that the guards accepted
     trading: bool = False  # a price or a draw has come
     held: dict[str, Held] = {}
+    held_quotes: dict[str, Held] = {}
+    # When many prices last jumped together: by fundamental, or "" for the whole market.
+    tick_jumps: dict[str, float] = {}
+    quote_jumps: dict[str, float] = {}  # the same for options' quotes, by underlying
 
 
 class Waiting(Struct, frozen=True):

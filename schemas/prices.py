@@ -11,6 +11,7 @@ from .fields import Message, Rate, Session, Symbol, UnitPrice, spell_canonically
 
 _TENOR = re.compile(r"(\d{1,4}(?:\.\d{1,4})?) ?([dwmy])", re.ASCII | re.IGNORECASE)
 _YEARS = {"d": 1 / 365, "w": 7 / 365, "m": 1 / 12, "y": 1.0}
+HIGHEST_IV = 1000.0  # in any model's units
 
 
 def tenor_years(tenor: str) -> float:
@@ -22,28 +23,37 @@ def tenor_years(tenor: str) -> float:
 
 
 class Price(Message, frozen=True, kw_only=True, tag="price"):
-    """A tick, or an option's quote: `price`, or `bid` and `ask`, or `iv`."""
+    """A tick, or an option's quote: `price`, or `bid` and `ask`, or `iv`.
+
+    Of several, the bid and the ask come first. A field that cannot be right is ignored.
+    """
 
     symbol: Symbol
     price: UnitPrice | None = None
     bid: UnitPrice | None = None
     ask: UnitPrice | None = None
-    iv: Annotated[float, Meta(gt=0, le=1000)] | None = None  # in price units under Bachelier
+    iv: float | None = None  # in price units under Bachelier
     dividend_yield: Rate | None = None  # continuous; for a currency, its own interest rate
     underlying_price: UnitPrice | None = None  # when an option was quoted
     settlement_price: UnitPrice | None = None  # what a future last settled at
 
     def __post_init__(self) -> None:
         spell_canonically(self, "symbol")
-        if self.price is None and self.iv is None and (self.bid is None or self.ask is None):
-            raise Unusable("a price needs `price`, or `bid` and `ask`, or `iv`")
+        if self.price is None and (self.bid is None or self.ask is None):
+            if self.iv is None:
+                raise Unusable("a price needs `price`, or `bid` and `ask`, or `iv`")
+            if not 0 < self.iv <= HIGHEST_IV:
+                raise Unusable(f"`iv` must be above 0 and at most {HIGHEST_IV:g}")
 
     @property
     def mid(self) -> float | None:
-        """`price` where given, else the middle of the bid and the ask."""
-        if self.price is None and self.bid is not None and self.ask is not None:
-            return (self.bid + self.ask) / 2
-        return self.price
+        """The middle of the bid and the ask, unless `price` lies between them or they are bad."""
+        price, bid, ask = self.price, self.bid, self.ask
+        if bid is None or ask is None:
+            return price
+        if price is None or (0 < bid <= ask and not bid <= price <= ask):
+            return (bid + ask) / 2
+        return price
 
 
 class Rates(Message, frozen=True, kw_only=True, tag="rates"):

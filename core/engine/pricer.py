@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Floats, Indices
 from ..market.market import MarketData
+from ..market.volatility.fit import EARLIER_QUOTE, FAR_QUOTE, STUB_MID
 from ..pricing.lattice import LATTICE_SIZE
 from ..pricing.options import GREEK_LATTICES
 from ..pricing.terms import Records
@@ -20,6 +21,11 @@ from .thread_pool import ThreadPool
 from .underlying import Priced, describe, price
 
 _SHARED_LEGS = 4000  # fewer are priced sooner than a thread wakes
+_DOUBTS = {
+    EARLIER_QUOTE: "have a bad latest quote: the last good ones stand",
+    STUB_MID: "are marked at the mid of a very wide quote, for want of any other",
+    FAR_QUOTE: "are quoted far from their expiry's smile",
+}
 
 
 class Shock(NamedTuple):
@@ -45,6 +51,8 @@ class UnderlyingPricer:
         self._rows: Indices = np.zeros(0, np.int32)  # those held that have been priced
         self._new_rows: list[int] = []
         self._lattices = np.zeros((0, 0, 0))
+        self._bases: Records = np.zeros(0, np.int64)  # what each row's volatility rests on
+        self._newest_quote = math.nan
         self._expiry_moves: ExpiryMoves | None = None
 
     def moment(self) -> float:
@@ -56,7 +64,9 @@ class UnderlyingPricer:
         """For an account that holds these series."""
         if self.priced is None:
             return []
-        warnings = list(self.priced.moves.warnings)
+        warnings = [*self.priced.moves.warnings, *self.priced.warnings]
+        if self.expiries and len(rows):
+            warnings += self._quote_warnings(rows, self.priced, self.expiries)
         if (
             self._surface.carry.has_own_forwards
             and self.expiries
@@ -68,6 +78,19 @@ class UnderlyingPricer:
                 warnings.append(
                     "some VIX options have no future or quoted forward: the index is used"
                 )
+        return warnings
+
+    def _quote_warnings(self, rows: Indices, priced: Priced, expiries: ExpiryTerms) -> list[str]:
+        live = rows[expiries.moments[self.series["expiry"][rows]] > self.as_of]
+        counts, symbol = np.bincount(self._bases[live]).tolist(), self.underlying.symbol
+        warnings = [
+            f"{count} series on {symbol} {_DOUBTS[basis]}"
+            for basis, count in enumerate(counts)
+            if count and basis in _DOUBTS
+        ]
+        age = self.as_of - self._newest_quote
+        if len(live) and age > self._factors.settings.stale_seconds and not priced.stale:
+            warnings.append(f"options on {symbol} have no recent quote: the last good ones stand")
         return warnings
 
     def hold(self, series: Series) -> int:
@@ -102,11 +125,11 @@ class UnderlyingPricer:
 
     def _price(self, rows: Indices, threads: ThreadPool) -> None:
         surface, priced = self._surface, self.priced
+        surface.solve()
         if len(self.legs) < len(surface.listed):
             known, self.legs = self.legs, np.zeros(len(surface.listed) * 9 // 8 + 8, LEG)
             if len(known):
                 self.legs[: len(known)] = known
-        surface.solve()
         self.series = surface.series
         if priced is None:
             return
@@ -128,6 +151,7 @@ class UnderlyingPricer:
             count = lattice_count(ranges) if size else GREEK_LATTICES
             self._lattices = np.zeros((len(self.legs), count, size))
         self.legs["borrowed"][rows] = surface.borrowed(rows)
+        self._bases, self._newest_quote = surface.bases(), surface.newest_quote()
 
         def price_part(part: Indices) -> None:
             price_legs(

@@ -46,6 +46,7 @@ class Priced:
     swing: float
     normal_point: float  # a Bachelier volatility that is worth one lognormal unit
     stale: bool
+    warnings: tuple[str, ...]  # about its price
 
     @property
     def spot(self) -> float:
@@ -101,7 +102,23 @@ def price(
     if shock != 1:
         valuation = replace(valuation, price=valuation.price * shock)
     floored = max(abs(valuation.price), settings.price_move_floor)
-    swing = 1.0 if moves.absolute else floored if instrument.negative_prices else valuation.price
+    signed = instrument.negative_prices or underlying.symbol in market.prices.went_negative
+    swing = 1.0 if moves.absolute else floored if signed else valuation.price
     tick = market.spot(underlying.symbol)
     stale = bool(tick and valuation.live and as_of - tick.time > settings.stale_seconds)
-    return Priced(valuation, factor, moves, change, swing, floored, stale)
+    warnings = _price_warnings(underlying, market) if valuation.live else ()
+    return Priced(valuation, factor, moves, change, swing, floored, stale, warnings)
+
+
+def _price_warnings(underlying: Underlying, market: MarketData) -> tuple[str, ...]:
+    symbol, prices, warnings = underlying.symbol, market.prices, []
+    if source := prices.implied_from(symbol):
+        what = "has no recent tick" if prices.last_tick(symbol) else "has never ticked"
+        settles = ", and so is the price at which it settles" * prices.settles_on_quotes(symbol)
+        warnings.append(f"{symbol} {what}: its price is implied from {source}{settles}")
+    if symbol in prices.went_negative and not underlying.instrument.negative_prices:
+        warnings.append(
+            f"{symbol} has had a negative price, which counts, "
+            "but it is not listed with `negative_prices`"
+        )
+    return tuple(warnings)

@@ -4,13 +4,13 @@ from ...schemas.errors import Unusable
 from ...schemas.operations import DayClose
 from ...schemas.prices import Price, PriceEvent, Rates, Settlement
 from ...schemas.reference import Instrument, ReferenceEvent
-from ..pricing.formulas import BACHELIER
 from ..products.option import Series
 from .reference import Reference
+from .tick_prices import has_market, may_go_negative
+from .volatility.quotes import stated_volatility
 
 MarketEvent = ReferenceEvent | PriceEvent | DayClose
 
-_HIGHEST_VOLATILITY = 10.0
 _LOWEST_PRICE = 1e-8
 
 
@@ -34,30 +34,36 @@ def check_market_event(event: MarketEvent, reference: Reference) -> None:
 
 
 def check_level(price: float, instrument: Instrument) -> None:
-    if price < _LOWEST_PRICE and not instrument.negative_prices:
+    if price >= _LOWEST_PRICE or instrument.negative_prices:
+        return
+    # Nobody may have foreseen a negative price, but zero is what a feed sends when it has none.
+    if price > -_LOWEST_PRICE or not may_go_negative(instrument):
         raise Unusable(
             f"{instrument.symbol} cannot be worth {price:g}; "
-            "only a future listed with `negative_prices` can be at or below zero"
+            "only a future can be below zero, and only one with `negative_prices` at zero"
         )
 
 
 def _check_tick(event: Price, instrument: Instrument) -> None:
-    if event.mid is None:
+    bid, ask = event.bid, event.ask
+    if has_market(event, instrument):
+        return
+    if event.price is not None:
+        check_level(event.price, instrument)
+    elif bid is None or ask is None:
         raise Unusable(f"{instrument.symbol} is not an option, so it needs a price and not an `iv`")
-    check_level(event.mid, instrument)
-    if event.price is None:
-        # Half of a one-sided market is no price.
-        check_level(min(event.bid or 0.0, event.ask or 0.0), instrument)
+    else:
+        check_level(min(bid, ask), instrument)  # half of a one-sided market is no price
+        raise Unusable(f"{instrument.symbol}: a bid of {bid:g} and an ask of {ask:g} are no market")
 
 
 def _check_quote(event: Price, series: Series) -> None:
+    """A quote is refused only if none of its fields can be used, and one of them is absurd."""
     if series.fault:
         raise Unusable(series.fault)
+    if (event.ask or 0) > 0 or (event.price or 0) > 0 or stated_volatility(event, series):
+        return
     if any(price is not None and price < 0 for price in (event.price, event.bid, event.ask)):
         raise Unusable(f"{event.symbol} cannot have a negative premium")
-    if series.model == BACHELIER:
-        return
-    if event.iv is not None and event.iv > _HIGHEST_VOLATILITY:
+    if event.iv is not None and event.mid is None:
         raise Unusable(f"an `iv` of {event.iv:g} is absurd: it is a fraction, 0.2 for 20%")
-    if event.underlying_price is not None and event.underlying_price < _LOWEST_PRICE:
-        raise Unusable(f"{event.symbol}: `underlying_price` must be above zero")

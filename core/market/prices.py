@@ -1,23 +1,30 @@
 """Each underlying's ticks, the quotes of its options, and what they are carried at."""
 
 import math
-from collections import defaultdict
 from collections.abc import Callable
+from copy import deepcopy
 from datetime import date
+from functools import partial
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from ...schemas.fields import Session
 from ...schemas.prices import Price, Rates
-from ..calendar import new_york_date
+from ..calendar import new_york_date, session_moment
 from ..changes import ChangeLog
 from ..pricing.curve import Curve
+from ..pricing.formulas import BACHELIER
 from ..products.known_symbols import MINI_INDICES, VIX, with_minis
 from ..products.option import Series
+from .implied_levels import STATED, Implied, ImpliedLevels
+from .quote_book import QuoteBook, StoredQuote
 from .reference import Reference
 from .tape import Tape, Tick
+from .tick_prices import UsualWidth, read_tick
 from .volatility.carry import Carry, dividend_rows
-from .volatility.surface import Quote, Surface
+from .volatility.quotes import Quote, read_next_quote, read_quote
+from .volatility.surface import Surface
 
 
 class PricesState(Struct, frozen=True, kw_only=True):
@@ -25,8 +32,13 @@ class PricesState(Struct, frozen=True, kw_only=True):
 
     rates: Rates | None
     ticks: dict[str, list[Tick]]
-    quotes: list[tuple[Price, float | None]]  # each with its underlying's price at the time
+    quotes: list[StoredQuote]  # each series' latest
     yields: dict[str, Tick]
+    # By the symbol of a doubtful latest quote: the last good one, and when the doubtful ones began.
+    earlier_quotes: dict[str, tuple[StoredQuote, float]] = {}
+    implied: dict[str, Implied] = {}
+    widths: dict[str, UsualWidth] = {}
+    went_negative: list[str] = []
 
 
 class PriceBook:
@@ -36,32 +48,30 @@ class PriceBook:
         self.reference, self.changes = reference, changes
         self.curve = Curve()
         self.in_use: set[str] = set()  # the roots and symbols behind what is quoted or held
+        self.went_negative: set[str] = set()  # futures not listed with `negative_prices`
         self._tapes: dict[str, Tape] = {}
-        self._quotes: dict[str, dict[str, Quote]] = defaultdict(dict)  # by underlying, then series
-        # Quotes that a tick may still precede.
-        self._unanchored: dict[str, list[Quote]] = defaultdict(list)
-        self._quoted: dict[str, Quote] = {}  # each underlying's latest quote
+        self._widths: dict[str, UsualWidth] = {}
+        self._levels = ImpliedLevels(reference, self._tapes, self.carry)
+        self._books: dict[str, QuoteBook] = {}  # by underlying
         self._yields: dict[str, Tick] = {}
-        self._surfaces: dict[str, Surface] = {}
+        self._carries: dict[str, Carry] = {}  # a cache, for underlyings in use
 
     # Taking events
 
     def set_rates(self, event: Rates) -> None:
         if self.curve.rates is None or event.ts >= self.curve.rates.ts:
             self.curve = Curve(event)
-            self._recarry(*self._surfaces)
+            self._recarry(*self._books)
             self.changes.note(*self.reference.valued_off_the_curve())
 
     def apply(self, event: Price) -> None:
         time = event.ts.timestamp()
         contract = self.reference.contract(event.symbol)
-        underlying = self.reference.underlying_of(event.symbol)
-        if isinstance(contract, Series):
-            # From its expiry on a quote has no volatility, and must not displace one that has.
-            if time < contract.expires:
-                self._quote(event)
-        elif event.mid is not None:
-            self.tick(underlying, Tick(time, event.mid))
+        underlying = contract.underlying if isinstance(contract, Series) else event.symbol
+        if not isinstance(contract, Series):
+            self._take_tick(event, time)
+        elif time < contract.expires:  # from its expiry on, a quote has no volatility to give
+            self._take_quote(event, contract, time)
         if event.dividend_yield is not None:
             known = self._yields.get(underlying)
             if known is None or time >= known.time:
@@ -69,71 +79,118 @@ class PriceBook:
                 if known is None or known.price != event.dividend_yield:
                     self._recarry(*with_minis(underlying))
 
+    def _take_tick(self, event: Price, time: float) -> None:
+        symbol, (price, width) = event.symbol, self._read_tick(event)
+        if width != UsualWidth() or symbol in self._widths:
+            self._widths[symbol] = width
+        if price is not None and not self._repeats_the_close(symbol, Tick(time, price)):
+            self.tick(symbol, Tick(time, price))
+
+    def _read_tick(self, event: Price) -> tuple[float | None, UsualWidth]:
+        symbol, usual = event.symbol, self._widths.get(event.symbol, UsualWidth())
+        if event.bid is None or event.ask is None:
+            return event.price, usual
+        return read_tick(event, self.reference.instrument(symbol), self.spot(symbol), usual)
+
+    def _repeats_the_close(self, symbol: str, tick: Tick) -> bool:
+        """Some feeds go on sending a closed index's last value, while its derivatives trade."""
+        tape = self._tapes.get(symbol)
+        if tape is None or tick.price != tape.last.price:
+            return False
+        day, since = new_york_date(tick.time), tape.last.time
+        if session_moment(day, "am") <= tick.time <= session_moment(day, "pm"):
+            return False
+        implied = self._levels.by_symbol.get(symbol)
+        futures = [self._tapes[name] for name in implied.bases] if implied else []
+        traded = self.last_news(symbol) > since or any(one.last.time > since for one in futures)
+        return traded and self.reference.instrument(symbol).kind == "index"
+
     def tick(self, symbol: str, tick: Tick) -> None:
-        newest = True
-        if symbol in self._tapes:
-            newest = self._tapes[symbol].add(tick)
-        else:
-            self._tapes[symbol] = Tape(tick)
+        newest = self._add(symbol, tick)
+        unannounced = tick.price < 0 and not self.reference.instrument(symbol).negative_prices
+        if unannounced and symbol not in self.went_negative:
+            self.went_negative.add(symbol)
+            self.refile(lambda _, event, spot: (event, spot), -math.inf)  # for another model
         for underlying in with_minis(symbol):
             self.changes.note(underlying)
-            quotes, latest = self._quotes.get(underlying, {}), self._quoted.get(underlying)
-            if newest:
-                waiting = self._unanchored.pop(underlying, ())
-                affected = [one for one in waiting if quotes.get(one.event.symbol) is one]
-            elif latest and latest.time >= tick.time:
-                end = self._tapes[symbol].next_time(tick.time)
-                affected = [one for one in quotes.values() if tick.time <= one.time < end]
-            else:
-                affected = []
-            for quote in affected:
-                before, quote.spot = quote.spot, math.nan
-                self._anchor(underlying, quote)
-                if quote.spot != before:
-                    self._file(underlying, quote)
+            if book := self._books.get(underlying):
+                if newest:
+                    book.anchor_waiting()
+                else:
+                    book.anchor_between(tick.time, self._tapes[symbol].next_time(tick.time))
+        for follower in self._levels.take_tick(symbol, tick) if newest else ():
+            self._level_moved(follower)
 
-    def _quote(self, event: Price, spot: float = math.nan) -> None:
-        underlying, time = self.reference.underlying_of(event.symbol), event.ts.timestamp()
-        known = self._quotes[underlying].get(event.symbol)
-        if known is not None and time < known.time:
-            return
-        quote = self._quotes[underlying][event.symbol] = Quote(event, time, spot)
-        if underlying not in self._quoted:
-            self.in_use.update(self.reference.lineage(underlying))
-        if underlying not in self._quoted or time >= self._quoted[underlying].time:
-            self._quoted[underlying] = quote
-        self._anchor(underlying, quote)
-        self._file(underlying, quote)
+    def _add(self, symbol: str, tick: Tick) -> bool:
+        """Says whether it is the newest tick."""
+        if symbol in self._tapes:
+            return self._tapes[symbol].add(tick)
+        self._tapes[symbol] = Tape(tick)
+        return True
 
-    def _anchor(self, underlying: str, quote: Quote) -> None:
-        """Ties a quote to its underlying's price at its time, whichever of them came first."""
-        stated = quote.event.underlying_price
-        # Beside a VIX option, `underlying_price` is the index and not the future that it is on.
-        if stated is not None and VIX not in self.reference.lineage(underlying)[1:]:
-            quote.spot = stated
-            return
-        tape, scale = self._tape(underlying)
-        undecided = tape is None or quote.time > tape.last.time
-        if tape and (undecided or math.isnan(quote.spot)):
-            quote.spot = scale * tape.price_at(quote.time)
-        if undecided:
-            waiting, live = self._unanchored[underlying], self._quotes[underlying]
-            waiting.append(quote)
-            if len(waiting) > 2 * len(live):
-                waiting[:] = [one for one in waiting if live.get(one.event.symbol) is one]
+    def _level_moved(self, symbol: str) -> None:
+        time = self._levels.by_symbol[symbol].levels[-1].time
+        for underlying in with_minis(symbol):
+            self.changes.note(underlying)
+            if book := self._books.get(underlying):
+                book.level_moved(time)
 
-    def _file(self, underlying: str, quote: Quote) -> None:
-        self.changes.note(underlying)
-        series = self.reference.contract(quote.event.symbol)
-        assert isinstance(series, Series), "only options are quoted"
-        self.watch(series)
-        if underlying in self._surfaces:
-            self._surfaces[underlying].quote(series, quote)
+    def _take_quote(self, event: Price, series: Series, time: float) -> None:
+        book, levels = self._book(series.underlying), self._levels
+        symbol, scale = self._source(series.underlying)
+        stated, tape = self._stated_spot(event, series), self._tapes.get(symbol)
+        repeats = stated and tape and math.isclose(stated, scale * tape.last.price)
+        if repeats and levels.is_quiet(symbol, time):  # the vendor's price is as old as ours
+            event, stated = replace(event, underlying_price=None), None
+        known = book.latest(series.symbol)
+        quote = read_next_quote(event, series, known)
+        quote.stated_spot = stated
+        if levels.needs_quotes(symbol, time) and (known is None or time >= known.time):
+            moved = False
+            if stated is not None:
+                moved = levels.take_stated(symbol, quote, stated / scale)
+            elif not quote.is_stub and (twin := book.twin(series)):
+                if known:
+                    levels.remember_parity(symbol, known.best, twin.best)
+                moved = levels.take_pair(symbol, scale, quote, twin)
+            if moved:
+                self._level_moved(symbol)
+        book.take(quote)
+        self.in_use.add(series.root)
+        self.changes.note(series.underlying)
+
+    def _stated_spot(self, event: Price, series: Series) -> float | None:
+        """The quote's `underlying_price`, unless that cannot be its underlying's."""
+        stated, underlying = event.underlying_price, series.underlying
+        if stated is None:
+            return None
+        if stated <= 0 and series.model != BACHELIER and underlying not in self.went_negative:
+            return None
+        # Beside a VIX option, it is the index and not the future that the option is on.
+        return None if self._book(underlying).is_on_a_vix_future else stated
+
+    def _book(self, underlying: str) -> QuoteBook:
+        book = self._books.get(underlying)
+        if book is None:
+            lineage = self.reference.lineage(underlying)
+            self.in_use.update(lineage)
+            spots = partial(self._spot_at, underlying)
+            book = self._books[underlying] = QuoteBook(spots, VIX in lineage[1:])
+        return book
+
+    def _spot_at(self, underlying: str, time: float) -> tuple[float, bool]:
+        """Its price at a time, or NaN; and whether news of that time may still come."""
+        symbol, scale = self._source(underlying)
+        tape, level = self._tapes.get(symbol), self._levels.current(symbol)
+        open_still = (tape is None or time > tape.last.time) and (not level or time >= level.time)
+        return scale * self._levels.price_at(symbol, time), open_still
 
     def _recarry(self, *underlyings: str) -> None:
-        for underlying in self._surfaces.keys() & underlyings:
-            self._surfaces[underlying].set_carry(self._carry(underlying))
-            self.changes.note(underlying)
+        for underlying in self._books.keys() & underlyings:
+            self._carries.pop(underlying, None)
+            if surface := self._books[underlying].surface:
+                surface.set_carry(self.carry(underlying))
+                self.changes.note(underlying)
 
     def watch(self, series: Series) -> None:
         """From now on, new terms for its class count as a change to everything."""
@@ -141,22 +198,17 @@ class PriceBook:
 
     def open_surface(self, underlying: str) -> Surface:
         """Starts to keep a surface up to date. Nobody solves the quotes of what nobody holds."""
-        if underlying not in self._surfaces:
-            self.in_use.update(self.reference.lineage(underlying))
-            surface = self._surfaces[underlying] = Surface(self._carry(underlying))
-            for symbol, quote in self._quotes[underlying].items():
-                if isinstance(series := self.reference.contract(symbol), Series):
-                    surface.quote(series, quote)
-        return self._surfaces[underlying]
+        book = self._book(underlying)
+        return book.surface or book.open_surface(self.carry(underlying))
 
     def restate_ticks(self, symbol: str, restated: Callable[[Tick], Tick]) -> None:
         """After a corporate action. Call `refile` next."""
+        for book in self._books.values():
+            book.catch_up()  # while the ticks are still in the terms of the quotes
         tape = self._tapes.pop(symbol, None)
-        for tick in map(restated, tape.ticks() if tape else ()):
-            if symbol in self._tapes:
-                self._tapes[symbol].add(tick)
-            else:
-                self._tapes[symbol] = Tape(tick)
+        for tick in tape.ticks() if tape else ():
+            self._add(symbol, restated(tick))
+        self._levels.restate(symbol, restated)
 
     def refile(
         self, restated: Callable[[str, Price, float], tuple[Price, float]], oldest: float
@@ -167,59 +219,104 @@ class PriceBook:
         gives the last two in today's terms. Series that expired before `oldest` are dropped.
         """
         self.changes.note_all()
-        filed = [
-            (underlying, quote)
-            for underlying, quotes in self._quotes.items()
-            for quote in quotes.values()
-        ]
-        for table in (self._quotes, self._unanchored, self._quoted, self._surfaces, self.in_use):
+        filed = [(name, quote) for name, book in self._books.items() for quote in book.quotes()]
+        for table in (self._books, self._carries, self.in_use):
             table.clear()
-        for underlying, quote in filed:
+
+        def reread(underlying: str, quote: Quote) -> Quote | None:
             event, spot = restated(underlying, quote.event, quote.spot)
-            series = self.reference.contract(event.symbol)
-            if isinstance(series, Series) and not series.fault and series.expires >= oldest:
-                self._quote(event, spot if series.underlying == underlying else math.nan)
+            same = self.reference.underlying_of(event.symbol) == underlying
+            return self._reread((event, spot if same else None))
+
+        for underlying, before in filed:
+            quote = reread(underlying, before)
+            if quote and quote.series.expires >= oldest:
+                earlier = before.earlier and reread(underlying, before.earlier)
+                if earlier and earlier.series.symbol == quote.series.symbol:
+                    quote.earlier, quote.since = earlier, before.since
+                self._put_back(quote)
+
+    def _reread(self, stored: StoredQuote) -> Quote | None:
+        (event, spot), series = stored, self.reference.contract(stored[0].symbol)
+        if not isinstance(series, Series) or series.fault:
+            return None
+        quote = read_quote(event, series, math.nan if spot is None else spot)
+        quote.stated_spot = self._stated_spot(event, series)
+        return quote
+
+    def _put_back(self, quote: Quote) -> None:
+        self._book(quote.series.underlying).put_back(quote)
+        self.watch(quote.series)
 
     # Answering questions
 
-    def _tape(self, symbol: str) -> tuple[Tape | None, float]:
-        """A symbol's ticks and their scale. XSP, with none of its own, is a tenth of SPX."""
-        if symbol not in self._tapes and symbol in MINI_INDICES:
-            parent, scale = MINI_INDICES[symbol]
-            return self._tapes.get(parent), scale
-        return self._tapes.get(symbol), 1.0
+    def _source(self, symbol: str) -> tuple[str, float]:
+        """Whose ticks price a symbol, and their scale. XSP, with none, is a tenth of SPX."""
+        if symbol in MINI_INDICES and symbol not in self._tapes:
+            return MINI_INDICES[symbol]
+        return symbol, 1.0
 
     def spot(self, symbol: str) -> Tick | None:
-        """The last tick, or else what the last quote on it said its price was."""
-        tape, scale = self._tape(symbol)
-        if tape:
-            return Tick(tape.last.time, scale * tape.last.price)
-        quote = self._quoted.get(symbol)
-        return Tick(quote.time, quote.spot) if quote and not math.isnan(quote.spot) else None
+        """The last tick, or where its future or its options have put it since it went quiet."""
+        source, scale = self._source(symbol)
+        level = self._levels.current(source)
+        return Tick(level.time, scale * level.price) if level else self.last_tick(symbol)
+
+    def last_tick(self, symbol: str) -> Tick | None:
+        """Never an implied level."""
+        source, scale = self._source(symbol)
+        tape = self._tapes.get(source)
+        return Tick(tape.last.time, scale * tape.last.price) if tape else None
+
+    def implied_from(self, symbol: str) -> str | None:
+        """What `spot` comes from, if not from a tick: a future, parity or `underlying_price`."""
+        level = self._levels.current(self._source(symbol)[0])
+        return level.source if level else None
+
+    def settles_on_quotes(self, symbol: str) -> bool:
+        """With no tick ever, the quotes' `underlying_price` is all that a fixing can rest on."""
+        return self.last_tick(symbol) is None and self.implied_from(symbol) == STATED
+
+    def price_in(self, tick: Price) -> float | None:
+        """The price that an underlying's tick would set. None if it would leave the last one."""
+        return self._read_tick(tick)[0]
+
+    def quote_book(self, underlying: str) -> QuoteBook | None:
+        return self._books.get(underlying)
 
     def last_news(self, symbol: str) -> float:
-        """The time of an underlying's last tick or quote."""
-        spot, quote = self.spot(symbol), self._quoted.get(symbol)
-        return max(spot.time if spot else 0.0, quote.time if quote else 0.0)
+        """The time of an underlying's last tick, implied level or quote."""
+        spot, book = self.spot(symbol), self._books.get(symbol)
+        return max(spot.time if spot else 0.0, book.last_time if book else 0.0)
 
     def recent_ticks(self, symbol: str) -> list[Tick]:
         """Its own, oldest first. The list must not be changed."""
         return self._tapes[symbol].recent if symbol in self._tapes else []
+
+    def ticking_since(self, time: float) -> list[str]:
+        return [symbol for symbol, tape in self._tapes.items() if tape.last.time >= time]
 
     def first_price(self, symbol: str) -> float | None:
         return self._tapes[symbol].first.price if symbol in self._tapes else None
 
     def fixing(self, symbol: str, on: date, session: Session) -> float | None:
         """The price at which the ticks would settle a session's expiries."""
-        tape, scale = self._tape(symbol)
-        if tape is None:
-            spot = self.spot(symbol)
+        source, scale = self._source(symbol)
+        if source not in self._tapes:
+            spot = self.spot(symbol) if self.settles_on_quotes(symbol) else None
             return spot.price if spot and new_york_date(spot.time) <= on else None
-        price = tape.fixing(on, session)
+        price = self._tapes[source].fixing(on, session)
         return None if price is None else scale * price
 
     def priced(self) -> set[str]:
-        return set(filter(self.spot, {*self._tapes, *self._quoted, *MINI_INDICES}))
+        return set(filter(self.spot, {*self._tapes, *self._levels.by_symbol, *MINI_INDICES}))
+
+    def carry(self, symbol: str) -> Carry:
+        if symbol not in self._books:  # nothing would say when its terms change
+            return self._carry(symbol)
+        if symbol not in self._carries:
+            self._carries[symbol] = self._carry(symbol)
+        return self._carries[symbol]
 
     def _carry(self, symbol: str) -> Carry:
         schedule = self.reference.dividends.get(symbol)
@@ -232,24 +329,43 @@ class PriceBook:
             self.curve,
             known.price if known else instrument.coupon,
             dividend_rows(schedule, split_since),
+            symbol in self.went_negative and not instrument.negative_prices,
         )
 
     def state(self) -> PricesState:
+        quotes = [quote for book in self._books.values() for quote in book.quotes()]
         return PricesState(
             rates=self.curve.rates,
             ticks={symbol: tape.ticks() for symbol, tape in self._tapes.items()},
-            quotes=[
-                (quote.event, None if math.isnan(quote.spot) else quote.spot)
-                for quotes in self._quotes.values()
-                for quote in quotes.values()
-            ],
+            quotes=[_stored(quote) for quote in quotes],
             yields=dict(self._yields),
+            earlier_quotes={
+                quote.event.symbol: (_stored(quote.earlier), quote.since)
+                for quote in quotes
+                if quote.earlier
+            },
+            implied=deepcopy(self._levels.by_symbol),
+            widths=dict(self._widths),
+            went_negative=sorted(self.went_negative),
         )
 
     def restore(self, state: PricesState) -> None:
         self.curve, self._yields = Curve(state.rates), dict(state.yields)
+        self._widths, self.went_negative = dict(state.widths), set(state.went_negative)
+        self._levels.by_symbol = deepcopy(state.implied)
         for symbol, ticks in state.ticks.items():
             for tick in ticks:
-                self.tick(symbol, tick)
-        for event, spot in state.quotes:
-            self._quote(event, math.nan if spot is None else spot)
+                self._add(symbol, tick)
+        for quote in filter(None, map(self._reread, state.quotes)):
+            if earlier := state.earlier_quotes.get(quote.event.symbol):
+                quote.earlier, quote.since = self._reread(earlier[0]), earlier[1]
+            self._put_back(quote)
+            # A snapshot with no implied levels may know an underlying by its quotes alone.
+            symbol, scale = self._source(quote.series.underlying)
+            if quote.stated_spot and symbol not in self._tapes and symbol not in state.implied:
+                self._levels.take_stated(symbol, quote, quote.stated_spot / scale)
+        self.changes.note_all()
+
+
+def _stored(quote: Quote) -> StoredQuote:
+    return quote.event, None if math.isnan(quote.spot) else quote.spot

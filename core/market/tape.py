@@ -61,14 +61,14 @@ class Tape:
             day.closing = tick
         return newest
 
-    def price_at(self, time: float) -> float:
-        """The last price up to `time`; the nearest after it if there is none."""
+    def tick_at(self, time: float) -> Tick:
+        """The last tick up to `time`; the nearest after it if there is none."""
         if time >= self.last.time:
-            return self.last.price
+            return self.last
         place = bisect_right(self.recent, time, key=_time)
         if place:
-            return self.recent[place - 1].price
-        return min(self.landmarks() + self.recent[:1], key=lambda t: abs(t.time - time)).price
+            return self.recent[place - 1]
+        return min(self.landmarks() + self.recent[:1], key=lambda t: abs(t.time - time))
 
     def next_time(self, time: float) -> float:
         """When the first tick after `time` was; there must be one."""
@@ -91,7 +91,9 @@ class Tape:
         return sorted(dict.fromkeys([self.first, *ticks]), key=_time)
 
     def ticks(self) -> list[Tick]:
-        return sorted(self.landmarks() + self.recent, key=_time)
+        recent = set(self.recent)  # a tick that came twice would pass for its own confirmation
+        older = [tick for tick in self.landmarks() if tick not in recent]
+        return sorted(older + self.recent, key=_time)
 
 
 def _time(tick: Tick) -> float:

@@ -1,4 +1,4 @@
-"""One option's value, Greeks and implied volatility, for one unit of its underlying."""
+"""One option's value and Greeks, for one unit of its underlying."""
 
 import math
 
@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Floats
 from ..compiled import kernel
 from .boundary import put_premium
-from .formulas import BACHELIER, BINARY, european
+from .formulas import BACHELIER, european
 from .lattice import LATTICE_SIZE, escrow, premium_at, solve_lattice
 from .terms import Records
 
@@ -19,14 +19,14 @@ LOWEST_SPOT = 1e-6  # as a share of the spot: dividends cannot take a price thro
 
 
 @kernel
-def _escrowed(spot: float, terms: Records, dividends: Floats) -> tuple[float, float]:
+def escrowed(spot: float, terms: Records, dividends: Floats) -> tuple[float, float]:
     """The lognormal part of the spot, and the cash set aside from it."""
     cash = escrow(dividends, terms.start, terms.start + terms.years, terms.rate)
     return (max(spot - cash, spot * LOWEST_SPOT) if cash else spot), cash
 
 
 @kernel
-def _european(
+def european_greeks(
     series: Records, terms: Records, net: float, volatility: float
 ) -> tuple[float, float, float, float]:
     """Value, delta, gamma and vega at the escrowed spot `net`."""
@@ -55,7 +55,7 @@ def _premiums(
     lattice: Floats,
 ) -> tuple[float, float, float]:
     """The early-exercise premium at spot − step, spot and spot + step."""
-    net, cash = _escrowed(spot, terms, dividends)
+    net, cash = escrowed(spot, terms, dividends)
     table = terms.tables[int(series.sign > 0)]
     if not terms.american or (table < 0 and cash == 0):
         return 0.0, 0.0, 0.0
@@ -76,7 +76,7 @@ def _premiums(
         else:
             premium = put_premium(tables[table], strike, price, income, interest, spread)
         at_once = series.sign * (moved + cash - series.strike)
-        at_once -= _european(series, terms, moved, volatility)[0]
+        at_once -= european_greeks(series, terms, moved, volatility)[0]
         down, middle, up = middle, up, at_once if premium == math.inf else max(premium, at_once)
     return (down, middle, up) if step else (up, up, up)
 
@@ -90,10 +90,10 @@ def value(
     tables: Floats,
     dividends: Floats,
 ) -> float:
-    net, _ = _escrowed(spot, terms, dividends)
+    net, _ = escrowed(spot, terms, dividends)
     lattice = np.zeros(LATTICE_SIZE if len(dividends) else 0)
     premium = _premiums(series, terms, spot, 0.0, volatility, tables, dividends, lattice)[1]
-    return _european(series, terms, net, volatility)[0] + premium
+    return european_greeks(series, terms, net, volatility)[0] + premium
 
 
 @kernel
@@ -112,12 +112,12 @@ def greeks(
     `bumped` is `terms` at a slightly higher rate. `lattices` are GREEK_LATTICES of the series' own.
     """
     volatility = series.volatility
-    net, cash = _escrowed(spot, terms, dividends)
-    price, delta, gamma, vega = _european(series, terms, net, volatility)
+    net, cash = escrowed(spot, terms, dividends)
+    price, delta, gamma, vega = european_greeks(series, terms, net, volatility)
     swing = volatility * (1.0 if series.model == BACHELIER else net)
     rho = terms.years * (terms.funded * net * delta - price)
     if cash:
-        dearer = _escrowed(spot, bumped, dividends)[1]
+        dearer = escrowed(spot, bumped, dividends)[1]
         rho += delta * (cash - dearer) / (bumped.rate - terms.rate)
     if terms.american and (cash or terms.tables[int(series.sign > 0)] >= 0):
         # A lattice is smooth only across its nodes, which lie an eighth of a spread apart.
@@ -143,65 +143,3 @@ def greeks(
     # The pricing equation gives theta from the others.
     theta = terms.rate * (price - cash * delta) - terms.carry * net * delta - swing**2 * gamma / 2
     return price, delta, gamma, vega, theta, rho
-
-
-@kernel
-def _implied(
-    series: Records, terms: Records, spot: float, price: float, tables: Floats, dividends: Floats
-) -> float:
-    scale = max(abs(spot), series.strike) if series.model == BACHELIER else 1.0
-    low, high = 1e-3 * scale, 20.0 * scale
-    net, _ = _escrowed(spot, terms, dividends)
-    if series.model == BINARY:
-        # Its value rises and then falls with volatility; keep to the side where it is monotone.
-        distance = math.log(series.strike / (net * terms.basis)) - terms.carry * terms.years
-        if distance > 0:
-            high = math.sqrt(2 * distance / terms.years)
-    under = value(series, terms, spot, low, tables, dividends) - price
-    over = value(series, terms, spot, high, tables, dividends) - price
-    if under * over >= 0 or abs(under) < 1e-12 * series.strike * (price > 1e-6):
-        return math.nan
-    # Newton's method on the European vega, then secants, kept inside a shrinking bracket.
-    guess, last, last_error = min(0.3 * scale, (low + high) / 2), 0.0, 0.0
-    for attempt in range(100):
-        error = value(series, terms, spot, guess, tables, dividends) - price
-        if error * under > 0:
-            low = guess
-        else:
-            high = guess
-        if terms.american and attempt:
-            slope = (error - last_error) / (guess - last)
-        else:
-            slope = _european(series, terms, net, guess)[3]
-        last, last_error = guess, error
-        guess -= error / slope
-        if error == 0 or abs(guess - last) < 1e-10 * last or high - low < 1e-10 * low:
-            break
-        if not low < guess < high or attempt % 8 == 7:
-            guess = math.sqrt(low * high)
-    return last
-
-
-@kernel
-def implied_volatilities(
-    series: Records,
-    terms: Records,
-    spots: Floats,
-    prices: Floats,
-    tables: Floats,
-    dividends: Floats,
-) -> Floats:
-    """For quotes side by side with their own terms and spots. NaN where there is no solution."""
-    solved = np.empty(len(series))
-    for row in range(len(series)):
-        solved[row] = math.nan
-        if terms[row].years > 0 and prices[row] > 0 and not math.isnan(spots[row]):
-            solved[row] = _implied(
-                series[row], terms[row], spots[row], prices[row], tables, dividends
-            )
-    return solved
-
-
-@kernel
-def european_value(series: Records, terms: Records, spot: float, dividends: Floats) -> float:
-    return _european(series, terms, _escrowed(spot, terms, dividends)[0], series.volatility)[0]

@@ -71,6 +71,40 @@ class GuardSettings(Section, frozen=True, kw_only=True):
             "move beyond one of the three `wild` limits is rejected, and a smaller one is used."
         ),
     ] = 2.0
+    outlier_ratio: Annotated[
+        float,
+        _ratio(
+            "On a steady feed, a move larger than this ratio is held back if it is also "
+            "`outlier_multiple` times the largest of the symbol's last 20 moves."
+        ),
+    ] = 1.02
+    outlier_multiple: Annotated[float, Meta(ge=1, description="See `outlier_ratio`.")] = 6.0
+    steady_seconds: Annotated[
+        float,
+        _seconds(
+            "A symbol's feed counts as steady after four ticks in a row that are no more than "
+            "this many seconds apart."
+        ),
+    ] = 90.0
+    quote_ratio: Annotated[
+        float,
+        _ratio(
+            "An option's quote is held back if it changes the series' volatility by more than "
+            "this ratio. The limit widens with the time since the last quote, and with the "
+            "underlying's move."
+        ),
+    ] = 1.1
+    thin_quote_ratio: Annotated[
+        float,
+        _ratio("The same limit where fewer than eight series of the expiry are being quoted."),
+    ] = 1.5
+    quote_hold_seconds: Annotated[
+        float,
+        _seconds(
+            "How long a quote that is held back waits for the series' next quote, or for most of "
+            "its expiry to move too. With fewer than three series quoted it waits `hold_seconds`."
+        ),
+    ] = 180.0
     max_jump_days: Annotated[
         float,
         Meta(

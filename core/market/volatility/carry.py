@@ -1,5 +1,6 @@
 """What it costs to hold an underlying until an expiry: rates, yield and cash dividends."""
 
+import math
 from dataclasses import dataclass
 from datetime import datetime, time
 
@@ -9,6 +10,7 @@ from ....schemas.reference import Dividends, Instrument
 from ...arrays import Floats
 from ...calendar import NEW_YORK, YEAR
 from ...pricing.curve import Curve
+from ...pricing.lattice import escrow
 from ...pricing.terms import TERMS, Records, whole_quarters
 from ...products.registry import product_of
 
@@ -19,6 +21,7 @@ class Carry:
     curve: Curve
     dividend_yield: float
     dividends: Floats  # rows of (ex-time in years since the epoch, dollars a share)
+    went_negative: bool = False  # unannounced, so its options are still listed as lognormal
 
     def terms(
         self,
@@ -44,6 +47,21 @@ class Carry:
             terms["carry"] = np.where(np.isnan(parity), rate - self.dividend_yield, parity)
             terms["funded"] = True
         return terms
+
+    def line(self, moment: float, expires: float) -> tuple[float, float, float]:
+        """The discount, growth and cash in: forward = (spot − cash) × growth."""
+        years = (expires - moment) / YEAR
+        rate = float(self.curve.zero(np.array(years)))
+        carry = rate - self.dividend_yield if self.is_funded and not self.has_own_forwards else 0.0
+        cash = escrow(self.dividends, moment / YEAR, expires / YEAR, rate)
+        return math.exp(-rate * years), math.exp(carry * years), cash
+
+    @property
+    def yearly_error(self) -> float:
+        """How wrong the carry may be: by a borrowing fee or a yield, or by a whole unknown rate."""
+        if not self.is_funded:
+            return 0.0
+        return 0.02 if self.curve.rates else 0.06
 
     @property
     def is_funded(self) -> bool:

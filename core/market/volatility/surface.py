@@ -1,61 +1,27 @@
-"""One underlying's implied volatilities: solved from quotes, or borrowed from neighbours.
+"""One underlying's implied volatilities: each expiry's forward and smile, and each series' mark.
 
-They are a function of the latest quotes, rates and dividends alone, never of the order in which
-those arrived. A quote is solved again only when one of those inputs changes.
+They are a function of the quotes that are kept, the rates and the dividends alone. An expiry is
+fitted again only when one of those changes, and only once somebody asks.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
-from ....schemas.prices import Price
-from ...arrays import Floats
-from ...pricing.formulas import BACHELIER, BINARY
-from ...pricing.lattice import escrow
-from ...pricing.options import european_value, implied_volatilities
+from ...pricing.formulas import BACHELIER, BINARY, BLACK
+from ...pricing.implied import QUOTE, solve_quotes
 from ...pricing.terms import SERIES, Records, attach_boundaries
 from ...products.option import Series
 from .carry import Carry
+from .fit import MARK, NEIGHBOURS, UNQUOTED, fit_smile, mark_series
+from .forwards import parity_of
+from .quotes import Quote
+from .smile import Smile
 
-_PARITY_STRIKES = 5  # nearest the money
-_PARITY_SECONDS = 60  # a call and a put quoted further apart than this are no pair
-_PARITY_DRIFT = 2e-4  # nor if the underlying moved by more than this between them
-
-_QUOTE = np.dtype(
-    [
-        ("time", "f8"),  # NaN where there is no quote
-        ("spot", "f8"),
-        ("price", "f8"),  # for one unit; NaN if crossed or without a bid
-        ("stated", "f8"),  # the quote's own `iv`
-        ("solved", "f8"),
-    ]
-)
-
-
-@dataclass(slots=True)
-class Quote:
-    event: Price
-    time: float
-    spot: float  # the underlying's price at that time; NaN until it has one
-
-
-class Smile(NamedTuple):
-    """One expiry's volatility by strike, and the market that it was last quoted in."""
-
-    strikes: Floats
-    volatilities: Floats
-    expires: float
-    time: float
-    spot: float
-
-    def at(self, strikes: Floats, expires: float) -> Floats:
-        """For another expiry, a strike counts as the same number of deviations from the spot."""
-        if expires != self.expires and min(expires, self.expires) > self.time and self.spot > 0:
-            stretch = math.sqrt((self.expires - self.time) / (expires - self.time))
-            strikes = self.spot * np.exp(np.minimum(stretch * np.log(strikes / self.spot), 50))
-        return np.interp(strikes, self.strikes, self.volatilities)
+_UNSOLVED = (0.0, math.nan, math.inf, math.nan, math.nan)
+_NO_QUOTE = (math.nan, math.nan, 0.0, math.inf, math.nan, True, False, *_UNSOLVED)
 
 
 @dataclass(slots=True)
@@ -66,6 +32,7 @@ class Expiry:
     american: bool
     model: int
     rows: list[int] = field(default_factory=list)
+    by_strike: Records = None  # the rows, in an order that owes nothing to when each was listed
     parity: float = math.nan
     smile: Smile | None = None
 
@@ -73,24 +40,35 @@ class Expiry:
 class Surface:
     """Rows are only ever added, so a series keeps its row."""
 
-    def __init__(self, carry: Carry) -> None:
+    def __init__(self, carry: Carry, before_solving: Callable[[], None]) -> None:
         self.carry = carry
         self.listed: list[Series] = []
         self.expiries: list[Expiry] = []
+        self._before_solving = before_solving
         self._series = np.zeros(16, SERIES)
-        self._quotes = np.zeros(16, _QUOTE)
+        self._marks = np.zeros(16, MARK)
+        self._quotes = np.zeros(32, QUOTE)  # two slots a row: the latest, and the good one before
         self._rows: dict[str, int] = {}
         self._expiry_rows: dict[tuple[float, bool, int], int] = {}
-        self._requoted: set[int] = set()
+        self._requoted: dict[str, Quote] = {}
+        self._recarried = False
         self._filled = 0  # rows from here on have no volatility yet
 
     @property
     def series(self) -> Records:
         return self._series[: len(self.listed)]
 
+    def bases(self) -> Records:
+        """For each row, what its volatility rests on: one of the constants in `fit.py`."""
+        return self._marks["basis"][: len(self.listed)].copy()
+
     def borrowed(self, rows: Records) -> Records:
         """For each row, whether its volatility comes from its neighbours."""
-        return np.isnan(self._quotes["solved"][rows])
+        return self._marks["basis"][rows] == NEIGHBOURS
+
+    def newest_quote(self) -> float:
+        """The time of the newest quote that shapes a smile; NaN if there is none."""
+        return max((one.smile.time for one in self.expiries if one.smile), default=math.nan)
 
     def add(self, series: Series) -> int:
         """Lists a series unless it is listed already, and returns its row."""
@@ -100,147 +78,98 @@ class Surface:
         row = self._rows[series.symbol] = len(self.listed)
         if row == len(self._series):
             self._series = np.resize(self._series, 2 * row)
-            self._quotes = np.resize(self._quotes, 2 * row)
-        key = (series.expires, series.american, series.model)
+            self._marks = np.resize(self._marks, 2 * row)
+            self._quotes = np.resize(self._quotes, 4 * row)
+        model = BACHELIER if self.carry.went_negative and series.model == BLACK else series.model
+        key = (series.expires, series.american, model)
         expiry = self._expiry_rows.setdefault(key, len(self.expiries))
         if expiry == len(self.expiries):
             self.expiries.append(Expiry(*key))
         self.expiries[expiry].rows.append(row)
+        self.expiries[expiry].by_strike = None
         self.listed.append(series)
         self._series[row] = (
-            series.sign, series.strike, series.units, np.nan, series.model, expiry, series.physical,
+            series.sign, series.strike, series.units, np.nan, model, expiry, series.physical,
         )  # fmt: skip
-        self._quotes[row] = np.nan
+        self._marks[row] = UNQUOTED
+        self._quotes[2 * row] = self._quotes[2 * row + 1] = _NO_QUOTE
         return row
 
-    def quote(self, series: Series, quote: Quote) -> None:
-        event, row = quote.event, self.add(series)
-        price = event.mid
-        if price is None or (event.price is None and not 0 < (event.bid or 0) <= (event.ask or 0)):
-            price = math.nan
-        price *= series.multiplier / series.units
-        self._quotes[row] = (quote.time, quote.spot, price, event.iv or math.nan, math.nan)
-        self._requoted.add(row)
+    def quote(self, quote: Quote) -> None:
+        self._requoted[quote.series.symbol] = quote
 
     def set_carry(self, carry: Carry) -> None:
-        self.carry = carry
-        self._requoted.update(range(len(self.listed)))
+        self.carry, self._recarried = carry, True
 
     def solve(self) -> None:
         """Brings every row's volatility up to date."""
-        if self._requoted:
-            requoted = np.fromiter(self._requoted, np.int64)
-            owners = self._series["expiry"][requoted]
-            for expiry in np.unique(owners).tolist():
-                self._solve_expiry(self.expiries[expiry], requoted[owners == expiry])
-            self._requoted.clear()
-            self._filled = 0
+        self._before_solving()
+        changed: dict[int, list[int]] = {}
+        for quote in self._requoted.values():
+            row = self.add(quote.series)
+            self._quotes[2 * row] = self._record(quote)
+            self._quotes[2 * row + 1] = self._record(quote.earlier) if quote.earlier else _NO_QUOTE
+            changed.setdefault(int(self._series["expiry"][row]), []).append(row)
+        if self._recarried:
+            changed = {place: expiry.rows for place, expiry in enumerate(self.expiries)}
+        for place, rows in changed.items():
+            self._fit(self.expiries[place], np.array(rows))
+        for expiry in self.expiries if changed else ():
+            if expiry.smile is None:
+                self._borrow(expiry, np.array(expiry.rows))
         if self._filled < len(self.listed):
-            self._borrow(np.arange(self._filled, len(self.listed)))
-            self._filled = len(self.listed)
+            rows = np.arange(self._filled, len(self.listed))
+            owners = self._series["expiry"][rows]
+            for place in set(owners.tolist()) - changed.keys():
+                self._borrow(self.expiries[place], rows[owners == place])
+        self._requoted, self._recarried, self._filled = {}, False, len(self.listed)
 
-    def _solve_expiry(self, expiry: Expiry, requoted: Records) -> None:
-        rows = np.array(expiry.rows)
-        rows = rows[~np.isnan(self._quotes["time"][rows])]
-        parity = self._parity(expiry, rows)
+    def _record(self, quote: Quote) -> tuple[float | bool, ...]:
+        series, stated = quote.series, quote.iv or math.nan
+        if self.carry.went_negative and series.model == BLACK:
+            # A lognormal `iv`, in units of price.
+            stated *= math.sqrt(series.strike * quote.spot) if quote.spot > 0 else series.strike
+        scale = series.multiplier / series.units
+        bid, ask = quote.bid * scale, quote.ask * scale
+        return quote.time, quote.spot, bid, ask, stated, quote.is_stub, quote.is_weak, *_UNSOLVED
+
+    def _fit(self, expiry: Expiry, requoted: Records) -> None:
+        quotes, series, listed = self._quotes, self._series, self.listed
+        if expiry.by_strike is None:
+            order = sorted(expiry.rows, key=lambda row: (listed[row].strike, listed[row].symbol))
+            expiry.by_strike = np.array(order)
+        rows, parity = expiry.by_strike, math.nan
+        if expiry.model not in (BINARY, BACHELIER) and self.carry.is_funded:
+            parity = parity_of(quotes, series, rows, expiry.expires, expiry.american, self.carry)
         if parity != expiry.parity and not (math.isnan(parity) and math.isnan(expiry.parity)):
             expiry.parity, requoted = parity, rows
-        requoted = requoted[~np.isnan(self._quotes["time"][requoted])]
-        solved = self._implied(expiry, requoted, parity)[0]
-        self._quotes["solved"][requoted] = np.where(
-            np.isnan(solved), self._quotes["stated"][requoted], solved
-        )
-        expiry.smile = self._smile(expiry, rows)
+        self._solve_quotes(expiry, requoted)
+        strikes, volatilities, calls, slot = fit_smile(quotes, series, self._marks, rows)
+        expiry.smile = None
+        if slot >= 0:
+            forward, years, time, spot = quotes[["forward", "years", "time", "spot"]][slot].item()
+            expiry.smile = Smile(
+                strikes, volatilities, calls, expiry.model, forward, years, expiry.expires, time,
+                spot,
+            )  # fmt: skip
+            smile = expiry.smile.at(series["strike"][rows], expiry.expires)
+            mark_series(quotes, series, self._marks, rows, smile, slot)
 
-    def _implied(self, expiry: Expiry, rows: Records, parity: float) -> tuple[Floats, Records]:
-        quotes = self._quotes[rows]
-        expiries = np.full(len(rows), expiry.expires)
-        terms = self.carry.terms(quotes["time"], expiries, expiry.american, parity)
-        spots, prices = quotes["spot"].copy(), quotes["price"].copy()
-        solved = implied_volatilities(
-            self._series[rows], terms, spots, prices, attach_boundaries(terms), self.carry.dividends
-        )
-        return solved, terms
+    def _solve_quotes(self, expiry: Expiry, rows: Records) -> None:
+        slots, all_times = np.concatenate([2 * rows, 2 * rows + 1]), self._quotes["time"]
+        slots = slots[~np.isnan(all_times[slots])]
+        times, which = np.unique(all_times[slots], return_inverse=True)
+        expiries = np.full(len(times), expiry.expires)
+        terms = self.carry.terms(times, expiries, expiry.american, expiry.parity)
+        tables, series = attach_boundaries(terms), self._series[slots // 2]
+        solve_quotes(self._quotes, slots, series, terms, which, tables, self.carry.dividends)
 
-    def _pairs(self, rows: Records) -> tuple[Records, Records]:
-        """The rows of calls, and of their puts, that were quoted together nearest the money."""
-        quotes, series = self._quotes, self._series
-        rows = rows[(quotes["price"][rows] > 0) & (quotes["spot"][rows] > 0)]
-        rows = rows[np.lexsort((quotes["price"][rows], quotes["time"][rows]))[::-1]]
-        calls, puts = rows[series["sign"][rows] > 0], rows[series["sign"][rows] < 0]
-        _, in_calls, in_puts = np.intersect1d(
-            series["strike"][calls], series["strike"][puts], return_indices=True
-        )
-        calls, puts = calls[in_calls], puts[in_puts]
-        call, put = quotes[calls], quotes[puts]
-        together = (np.abs(call["time"] - put["time"]) <= _PARITY_SECONDS) & (
-            np.abs(call["spot"] / put["spot"] - 1) <= _PARITY_DRIFT
-        )
-        gaps = np.abs(call["price"] - put["price"])[together]
-        nearest = np.argsort(gaps, kind="stable")[:_PARITY_STRIKES]
-        return calls[together][nearest], puts[together][nearest]
-
-    def _parity(self, expiry: Expiry, rows: Records) -> float:
-        """The median over the pairs of what F = K + (call − put)·e^(rT) says; see `Carry.terms`."""
-        if expiry.model in (BINARY, BACHELIER) or not self.carry.is_funded:
-            return math.nan
-        calls, puts = self._pairs(rows[self._quotes["time"][rows] < expiry.expires])
-        if not len(calls):
-            return math.nan
-        both = np.concatenate([calls, puts])
-        quotes, count, dividends = self._quotes[both], len(calls), self.carry.dividends
-        terms = self.carry.terms(quotes["time"], np.full(2 * count, expiry.expires), False, np.nan)
-        years, rate = terms["years"][:count], terms["rate"][:count]
-        net = quotes["spot"][:count] - [
-            escrow(dividends, start, start + left, zero)
-            for start, left, zero in zip(terms["start"], years, rate, strict=False)
-        ]
-        prices, parity = quotes["price"].copy(), math.nan
-        # Parity holds for European prices, so take the early exercise out of American ones.
-        for _ in range(3 if expiry.american else 1):
-            if expiry.american:
-                series = self._series[both]
-                series["volatility"], terms = self._implied(expiry, both, parity)
-                for row in np.flatnonzero(~np.isnan(series["volatility"])):
-                    spot = quotes["spot"][row]
-                    prices[row] = european_value(series[row], terms[row], spot, dividends)
-            gap = (prices[:count] - prices[count:]) * np.exp(rate * years)
-            ratios = (self._series["strike"][calls] + gap) / net
-            if not np.all(ratios > 0):
-                return math.nan
-            own = self.carry.has_own_forwards
-            parity = float(np.median(ratios if own else np.log(ratios) / years))
-        return parity
-
-    def _smile(self, expiry: Expiry, rows: Records) -> Smile | None:
-        """Volatility by strike. Deep in the money it is mostly noise, so the other side leads."""
-        quotes, series = self._quotes[rows], self._series[rows]
-        solved = ~np.isnan(quotes["solved"])
-        outside = ~(series["sign"] * (quotes["spot"] - series["strike"]) > 0)
-        trusted = solved & (outside | ~np.isin(series["strike"], series["strike"][outside]))
-        usable = trusted if trusted.any() else solved
-        if not usable.any():
-            return None
-        strikes, which = np.unique(series["strike"][usable], return_inverse=True)
-        quotes = quotes[usable]
-        volatilities = np.bincount(which, quotes["solved"]) / np.bincount(which)
-        time = quotes["time"].max()
-        spot = quotes["spot"][quotes["time"] == time].max()
-        return Smile(strikes, volatilities, expiry.expires, time, spot)
-
-    def _borrow(self, rows: Records) -> None:
-        """A row with no solution takes its expiry's smile, or else those on either side of it."""
-        solved = self._series["volatility"][rows] = self._quotes["solved"][rows]
-        rows = rows[np.isnan(solved)]
-        owners = self._series["expiry"][rows]
-        for owner in set(owners.tolist()):
-            expiry, needy = self.expiries[owner], rows[owners == owner]
-            strikes = self._series["strike"][needy]
-            smiles = self._neighbours(expiry)
-            if smiles:
-                self._series["volatility"][needy] = sum(
-                    weight * smile.at(strikes, expiry.expires) for weight, smile in smiles
-                )
+    def _borrow(self, expiry: Expiry, rows: Records) -> None:
+        """Marks rows from their expiry's smile, or else from the smiles on either side of it."""
+        strikes, smile = self._series["strike"][rows], np.full(len(rows), math.nan)
+        if smiles := self._neighbours(expiry):
+            smile[:] = sum(weight * one.at(strikes, expiry.expires) for weight, one in smiles)
+        mark_series(self._quotes, self._series, self._marks, rows, smile, -1)
 
     def _neighbours(self, expiry: Expiry) -> list[tuple[float, Smile]]:
         if expiry.smile:

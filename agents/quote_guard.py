@@ -1,0 +1,226 @@
+"""The guard on options' quotes: a far-off one waits for a second one, or for its neighbours."""
+
+import logging
+import math
+
+from msgspec.structs import replace
+
+from ..core.market.implied_levels import PARITY, QUIET_SECONDS, STATED
+from ..core.market.market import MarketData
+from ..core.market.volatility.quotes import FORGOTTEN_SECONDS, Quote, read_next_quote, read_quote
+from ..core.market.volatility.surprise import surprise
+from ..core.products.option import Series
+from ..schemas.config.stream import GuardSettings
+from ..schemas.journal import GuardState, Held
+from ..schemas.prices import Price
+from .guards import Verdict
+
+log = logging.getLogger(__name__)
+
+_LIVE_SECONDS = 300.0  # a series is live if it was quoted this recently
+_FRESH_SECONDS = 45.0  # and it speaks against a held quote if it was quoted this near to it
+_FEW, _MANY = 3, 8  # live series in an expiry
+_SAME_SPOT = 0.005  # the share by which `underlying_price` may differ from a fresh tick
+
+
+class QuoteGuard:
+    def __init__(self, settings: GuardSettings, state: GuardState, market: MarketData) -> None:
+        self._settings, self._market = settings, market
+        self._held, self._jumps = state.held_quotes, state.quote_jumps
+        # No hold ends before these, in event time and on the machine's clock.
+        self._due = self._due_now = -math.inf
+
+    def judge(self, source: str, event: Price, series: Series, now: float) -> list[Verdict]:
+        """The verdicts that a quote brings: on those held before it, and on itself unless held."""
+        known = self._latest(series)
+        quote, good = read_next_quote(event, series, known), known and known.best
+        good = good if good and good.has_mid else None
+        quote.spot = self._spot(quote, good)
+        if event.underlying_price is not None and quote.stated_spot is None:
+            event = replace(event, underlying_price=None)
+        passed: Verdict = (source, event, None)
+        held = self._held.get(event.symbol)
+        if good is None or quote.is_empty or quote.time < good.time:
+            return [passed]
+        far = self._surprise(quote, good, self._settings.quote_ratio)
+        if held is None:
+            return self._hold(source, event, quote, good, now) if far else [passed]
+        if event == held.tick and not held.refused:
+            return []  # a resend confirms nothing
+        if event.ts < held.tick.ts:
+            return [(source, event, f"a late quote of {event.symbol} is far off" if far else None)]
+        if not (far or quote.has_mid) and not self._contradicts(quote, held):
+            return [passed]  # a stub that spans both the old level and the held one
+
+        del self._held[event.symbol]
+        confirms = far and event != held.tick and not self._contradicts(quote, held)
+        reason = None if confirms else _refusal(held, "its next quote did not confirm it")
+        verdicts: list[Verdict] = [] if held.refused else [(held.source, held.tick, reason)]
+        if far and not confirms:
+            return verdicts + self._hold(source, event, quote, good, now)
+        return [*verdicts, passed]
+
+    def bears_out(self, event: Price, series: Series, price: float) -> bool:
+        """Whether a quote makes sense with its underlying at `price`, and not at the last one."""
+        known, last = self._latest(series), self._market.last_price(series.underlying)
+        if (stated := event.underlying_price) is not None and last is not None:
+            return abs(stated - price) < abs(price - last) / 4
+        if known is None or last is None or not (good := known.best).has_mid:
+            return False
+        quote, carry = read_quote(event, series), self._market.prices.carry(series.underlying)
+        ratio = self._settings.quote_ratio
+        old, new = (surprise(quote, spot, good, carry, ratio) for spot in (last, price))
+        return bool(old and not new)
+
+    def reconsider(self, underlying: str) -> list[Verdict]:
+        """Quotes may run ahead of the tick that explains them."""
+        verdicts: list[Verdict] = []
+        for held, series in self._holds_on(underlying):
+            known, quote = self._latest(series), self._held_quote(held, series)
+            good = known and known.best
+            if (
+                good
+                and good.has_mid
+                and not self._surprise(quote, good, self._settings.quote_ratio)
+            ):
+                del self._held[held.tick.symbol]
+                verdicts.append((held.source, held.tick, None))
+        return verdicts
+
+    def expire(self, time: float = -math.inf, now: float = -math.inf) -> list[Verdict]:
+        """Ends the holds that have lasted, by event time or by the machine's clock."""
+        if not self._held or (time <= self._due and now <= self._due_now):
+            return []
+        self._due = self._due_now = math.inf
+        ended = []
+        for symbol, held in list(self._held.items()):
+            due, due_now = held.tick.ts.timestamp() + held.patience, held.since + held.patience
+            if held.refused:
+                if time > due + FORGOTTEN_SECONDS:
+                    del self._held[symbol]
+            elif time > due or now > due_now:
+                ended.append((held, self._is_alone(held)))
+            else:
+                self._due, self._due_now = min(self._due, due), min(self._due_now, due_now)
+        verdicts: list[Verdict] = []
+        for held, alone in ended:
+            held.refused = alone
+            if not alone:
+                del self._held[held.tick.symbol]
+            reason = _refusal(held, "the other series of its expiry did not move with it")
+            verdicts.append((held.source, held.tick, reason if alone else None))
+        return verdicts
+
+    def _hold(
+        self, source: str, event: Price, quote: Quote, good: Quote, now: float
+    ) -> list[Verdict]:
+        """For a far-off quote. If most of its expiry is far off too, the market has jumped."""
+        settings, series, time = self._settings, quote.series, quote.time
+        passed: Verdict = (source, event, None)
+        jump = self._jumps.get(series.underlying, -math.inf)
+        if time == jump or (good.time < jump and time - jump <= _LIVE_SECONDS):
+            return [passed]
+        others = [one for one in self._neighbours(series) if time - one.time <= _LIVE_SECONDS]
+        if time - good.time > FORGOTTEN_SECONDS and not any(time - one.time > 1 for one in others):
+            return [passed]  # nothing recent speaks against it
+        live = len(others) + 1
+        if live < _MANY and not self._surprise(quote, good, settings.thin_quote_ratio):
+            return [passed]
+        holding = sum(one.event.symbol in self._held for one in others) + 1
+        if holding > 1 and 2 * holding > live:
+            self._jumps[series.underlying] = time
+            released = [held for held, _ in self._holds_on(series.underlying)]
+            for held in released:
+                del self._held[held.tick.symbol]
+            return [*((held.source, held.tick, None) for held in released), passed]
+        patience = settings.quote_hold_seconds if live >= _FEW else settings.hold_seconds
+        last = good.iv or 0.0 if good.is_stub else good.mid
+        self._held[event.symbol] = Held(source, event, last, False, now, patience=patience)
+        self._due = min(self._due, time + patience)
+        self._due_now = min(self._due_now, now + patience)
+        log.info("%s: holding a far-off quote of %s", source, event.symbol)
+        return []
+
+    def _is_alone(self, held: Held) -> bool:
+        """Whether its neighbours were quoted beside it or since, and hardly any is far off too."""
+        series, time = self._market.reference.contract(held.tick.symbol), held.tick.ts.timestamp()
+        others = self._neighbours(series) if isinstance(series, Series) else []
+        holding = sum(one.event.symbol in self._held for one in others) + 1
+        against = sum(
+            one.time >= time - _FRESH_SECONDS and one.event.symbol not in self._held
+            for one in others
+        )
+        return against >= 3 * holding
+
+    def _spot(self, quote: Quote, good: Quote | None) -> float:
+        """The price at which a quote was made. Sets its `stated_spot`, unless that looks wrong."""
+        prices, underlying = self._market.prices, quote.series.underlying
+        level, stated = prices.spot(underlying), quote.event.underlying_price
+        quote.stated_spot, book = stated, prices.quote_book(underlying)
+        if level is None or stated is None or (book and book.is_on_a_vix_future):
+            return level.price if level else math.nan if stated is None else stated
+        if min(stated, level.price) <= 0 or abs(stated / level.price - 1) <= _SAME_SPOT:
+            return stated if stated > 0 else level.price
+        settings, off = self._settings, max(stated / level.price, level.price / stated)
+        fresh = abs(quote.time - level.time) <= QUIET_SECONDS
+        fresh = fresh and prices.implied_from(underlying) not in (PARITY, STATED)
+        wrong = off > settings.wild_ratio or (fresh and off > settings.suspect_ratio)
+        if good:
+            # The quote's own price tells which of the two it was made at, unless both would do.
+            carry = prices.carry(underlying)
+            far_as_stated, far_at_level = (
+                bool(surprise(quote, spot, good, carry, settings.quote_ratio))
+                for spot in (stated, level.price)
+            )
+            if far_as_stated != far_at_level:
+                wrong = far_as_stated
+            elif not far_at_level:
+                wrong = wrong or fresh
+        if not wrong:
+            return stated
+        log.info("%s: ignoring an `underlying_price` of %g", quote.event.symbol, stated)
+        quote.stated_spot = None
+        return level.price
+
+    def _surprise(self, quote: Quote, good: Quote, ratio: float) -> bool:
+        carry = self._market.prices.carry(quote.series.underlying)
+        return bool(surprise(quote, quote.spot, good, carry, ratio))
+
+    def _contradicts(self, quote: Quote, held: Held) -> bool:
+        before = self._held_quote(held, quote.series)
+        if not before.has_mid:  # only its limits can be compared
+            return quote.bid > before.ask or quote.ask < before.bid
+        return self._surprise(quote, before, self._settings.quote_ratio)
+
+    def _held_quote(self, held: Held, series: Series) -> Quote:
+        quote = read_next_quote(held.tick, series, self._latest(series))
+        spot = held.tick.underlying_price or self._market.last_price(series.underlying)
+        quote.spot = math.nan if spot is None else spot
+        return quote
+
+    def _holds_on(self, underlying: str) -> list[tuple[Held, Series]]:
+        contract = self._market.reference.contract
+        return [
+            (held, series)
+            for symbol, held in self._held.items()
+            if not held.refused
+            and isinstance(series := contract(symbol), Series)
+            and series.underlying == underlying
+        ]
+
+    def _latest(self, series: Series) -> Quote | None:
+        book = self._market.prices.quote_book(series.underlying)
+        return book.latest(series.symbol) if book else None
+
+    def _neighbours(self, series: Series) -> list[Quote]:
+        """The other series of its expiry whose latest quotes say what they are worth."""
+        book = self._market.prices.quote_book(series.underlying)
+        quotes = book.of_expiry(series.expires) if book else ()
+        return [one for one in quotes if one.series.symbol != series.symbol and one.has_mid]
+
+
+def _refusal(held: Held, why: str) -> str:
+    return (
+        f"a far-off quote was held and not used: {held.tick.symbol} was last at {held.last:g}, "
+        f"and {why}"
+    )

@@ -1,0 +1,85 @@
+"""Whether a quote is far from what the series' last good quote leads one to expect.
+
+It is rough and quick: it is asked about a quote before anything is solved or fitted.
+"""
+
+import math
+
+from ...calendar import YEAR
+from ...compiled import kernel
+from ...pricing.formulas import BLACK, european
+from ...pricing.implied import implied_spread
+from .carry import Carry
+from .quotes import Quote
+
+# What widens the range of the logarithm of the volatility.
+_DRIFT_IN_A_MINUTE = 0.02
+_DRIFT_WITH_THE_SPOT = 8.0  # for each unit of the spot's log return
+_SPOT_LAG = 0.002  # the share by which the last tick may trail the market
+_PRICE_STEP = 0.05  # dollars
+_USUAL_VOLATILITY = 0.3  # for a price that implies none
+
+
+@kernel
+def _value(sign: float, forward: float, strike: float, spread: float) -> float:
+    return european(BLACK, sign, forward, strike, spread)[0]
+
+
+@kernel
+def _expected_range(
+    sign: float,
+    strike: float,
+    price: float,
+    volatility: float,
+    forwards: tuple[float, float],
+    years: tuple[float, float],
+    slip: float,
+    allowance: float,
+) -> tuple[float, float]:
+    """From an undiscounted `price` or else a `volatility`, then, to the range of the price now."""
+    (then, now), root, offset = forwards, math.sqrt(years[1]), 0.0
+    if not math.isnan(price):
+        spread = implied_spread(BLACK, then, strike, price - max(sign * (then - strike), 0.0))
+        volatility = _USUAL_VOLATILITY if math.isnan(spread) else spread / math.sqrt(years[0])
+        offset = price - _value(sign, then, strike, volatility * math.sqrt(years[0]))
+    low = _value(sign, now * (1 - sign * slip), strike, volatility / allowance * root)
+    high = _value(sign, now * (1 + sign * slip), strike, volatility * allowance * root)
+    return low + offset, high + offset
+
+
+def surprise(quote: Quote, spot: float, good: Quote, carry: Carry, ratio: float) -> int:
+    """1 if `quote`, made at `spot`, is too high; -1 if it is too low; otherwise 0.
+
+    Its volatility may differ from that of `good` by `ratio`, and by more as time passes and the
+    spot moves. Only a lognormal option on a known spot is judged.
+    """
+    series = quote.series
+    if series.model != BLACK or carry.went_negative or not (spot > 0 and good.spot > 0):
+        return 0
+    drift = _DRIFT_IN_A_MINUTE * math.sqrt(abs(quote.time - good.time) / 60)
+    drift += _DRIFT_WITH_THE_SPOT * abs(math.log(spot / good.spot))
+    allowance = ratio * math.exp(min(drift, 5.0))
+    if quote.is_stub and quote.iv and good.is_stub and good.iv:
+        return (quote.iv > good.iv * allowance) - (quote.iv < good.iv / allowance)
+
+    years = (series.expires - good.time) / YEAR, (series.expires - quote.time) / YEAR
+    discount, growth, cash, slip = 1.0, 1.0, 0.0, _SPOT_LAG
+    if good.is_stub or (quote.is_stub and quote.iv):
+        # Between two prices the carry cancels out, but not between a price and an `iv`.
+        discount, growth, cash = carry.line(quote.time, series.expires)
+        slip += min(carry.yearly_error * years[1] / 2, 0.5)
+    if min(spot, good.spot) <= cash:
+        return 0
+    forwards = (good.spot - cash) * growth, (spot - cash) * growth
+    scale = series.multiplier / series.units / discount
+    price, margin = (math.nan, 0.0) if good.is_stub else (good.mid * scale, good.ask - good.bid)
+    low, high = _expected_range(
+        series.sign, series.strike, price, good.iv or 0.0, forwards, years, slip, allowance
+    )
+    if series.american:
+        high = max(high, series.sign * (spot * (1 + series.sign * slip) - series.strike))
+    margin = (margin + _PRICE_STEP) * scale
+    bid, ask = quote.bid * scale, quote.ask * scale
+    if quote.is_stub and quote.iv:
+        bid = ask = _value(series.sign, forwards[1], series.strike, quote.iv * math.sqrt(years[1]))
+    return int(bid > high + margin) - int(ask < low - margin)
