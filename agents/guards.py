@@ -164,9 +164,9 @@ class TickGuard:
                 break
             gaps += [after.time - before.time] if after.time > before.time else []
             largest = max(largest, self._move(symbol, before.price, after.price))
-        if len(gaps) < _STEADY_GAPS or move <= settings.outlier_multiple * largest:
-            return 0.0
-        return 1.5 * max(gaps)
+        # However rough the feed has been, a move that is suspect on a busy one needs confirming.
+        usual = min(settings.outlier_multiple * largest, math.log(settings.suspect_ratio))
+        return 1.5 * max(gaps) if len(gaps) >= _STEADY_GAPS and move > usual else 0.0
 
     def _jump_together(self, symbol: str, time: float) -> list[str]:
         """The held symbols, if they are most of the market, or most of those on one fundamental."""

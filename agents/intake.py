@@ -97,10 +97,11 @@ class IntakeAgent:
                 admitted + self._pass(self._ticks.judge(source, event, now)) + self._expire(clock)
             )
         admitted += self._expire(clock)
-        suspect = self._ticks.suspect_price(contract.underlying)
-        if suspect is not None and self._quotes.bears_out(event, contract, suspect):
-            admitted += self._pass(self._ticks.release(contract.underlying))
-        return admitted + self._pass(self._quotes.judge(source, event, contract, now))
+        verdicts, underlying = self._quotes.judge(source, event, contract, now), contract.underlying
+        suspect = self._ticks.suspect_price(underlying)
+        if suspect is not None and self._quotes.bears_out(event, underlying, suspect):
+            verdicts = self._ticks.release(underlying) + verdicts
+        return admitted + self._pass(verdicts)
 
     async def release(self, *, final: bool = False) -> list[Admitted]:
         """Ends the holds that have lasted on the machine's clock, or all at the input's end."""

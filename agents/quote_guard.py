@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from ..core.market.implied_levels import PARITY, QUIET_SECONDS, STATED
 from ..core.market.market import MarketData
-from ..core.market.volatility.quotes import FORGOTTEN_SECONDS, Quote, read_next_quote, read_quote
+from ..core.market.volatility.quotes import FORGOTTEN_SECONDS, Quote, read_next_quote
 from ..core.market.volatility.surprise import surprise
 from ..core.products.option import Series
 from ..schemas.config.stream import GuardSettings
@@ -60,17 +60,12 @@ class QuoteGuard:
             return verdicts + self._hold(source, event, quote, good, now)
         return [*verdicts, passed]
 
-    def bears_out(self, event: Price, series: Series, price: float) -> bool:
-        """Whether a quote makes sense with its underlying at `price`, and not at the last one."""
-        known, last = self._latest(series), self._market.last_price(series.underlying)
-        if (stated := event.underlying_price) is not None and last is not None:
-            return abs(stated - price) < abs(price - last) / 4
-        if known is None or last is None or not (good := known.best).has_mid:
-            return False
-        quote, carry = read_quote(event, series), self._market.prices.carry(series.underlying)
-        ratio = self._settings.quote_ratio
-        old, new = (surprise(quote, spot, good, carry, ratio) for spot in (last, price))
-        return bool(old and not new)
+    def bears_out(self, event: Price, underlying: str, price: float) -> bool:
+        """Whether a quote, once judged, confirms its underlying's jump to `price`."""
+        stated = event.underlying_price
+        if stated is not None and abs(stated - price) <= _SAME_SPOT * abs(price):
+            return True
+        return self._jumps.get(underlying) == event.ts.timestamp()
 
     def reconsider(self, underlying: str) -> list[Verdict]:
         """Quotes may run ahead of the tick that explains them."""

@@ -75,7 +75,8 @@ class GuardSettings(Section, frozen=True, kw_only=True):
         float,
         _ratio(
             "On a steady feed, a move larger than this ratio is held back if it is also "
-            "`outlier_multiple` times the largest of the symbol's last 20 moves."
+            "`outlier_multiple` times the largest of the symbol's last 20 moves, or is larger "
+            "than `suspect_ratio`."
         ),
     ] = 1.02
     outlier_multiple: Annotated[float, Meta(ge=1, description="See `outlier_ratio`.")] = 6.0
