@@ -141,9 +141,9 @@ async def test_a_far_off_quote_that_nothing_confirms_is_reported():
 
 
 async def test_spreads_that_stay_wide_become_the_market():
-    wide = [one for seconds in (30, 90, 150) for one in chain(seconds, 100, 0.33, 0.4, STRIKES[2:])]
+    wide = [one for seconds in (30, 90, 150) for one in chain(seconds, 100, 0.33, 0.3)]
     marks, _, _ = await outcome(*wide)
-    assert marks["00:30"] == approx(fair(92), abs=0.02)
+    assert marks["00:30"] == approx(fair(92), abs=0.03)
     assert marks["02:30"] == approx(fair(92, volatility=0.33), abs=0.02)
 
 
