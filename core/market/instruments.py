@@ -3,7 +3,7 @@
 from collections import defaultdict
 from datetime import date
 
-from msgspec.structs import replace
+from msgspec.structs import asdict, replace
 
 from ...schemas.reference import Instrument
 from ...schemas.symbols import OptionSymbol
@@ -12,6 +12,7 @@ from ..products.futures_symbols import month_of_option, parse_future, spell_futu
 from ..products.known_symbols import FUTURES, FUTURES_ROOTS, VIX, default_kind
 from ..products.option import LONG_AGO
 from ..products.registry import product_of
+from ..products.stock import Renamed
 from .versions import Versions
 
 
@@ -20,6 +21,7 @@ class Instruments:
         self.listed = Versions[Instrument]()
         self.year: int | None = None  # the clock's, for a future's year of one digit
         self.asked: set[str] = set()  # the symbols that some answer has rested on
+        self.former_tickers: dict[str, str] = {}  # by new ticker
         self._priced: set[str] = set()
         self._months: dict[str, set[str]] = defaultdict(set)  # listed or priced, by futures root
         self._doubted: set[str] = set()  # the tickers and roots whose use has decided something
@@ -55,8 +57,24 @@ class Instruments:
         instrument = self._known.get(symbol)
         if instrument is None:
             self.asked.add(symbol)
-            instrument = self._known[symbol] = self._look_up(symbol)
+            instrument = self._look_up(symbol)
+            if symbol in self.former_tickers:
+                instrument = self._renamed(instrument)
+            self._known[symbol] = instrument
         return instrument
+
+    def _renamed(self, instrument: Instrument) -> Instrument:
+        """Until it is listed under its new ticker, it is what it was under the old."""
+        names = [instrument.symbol]
+        while (former := self.former_tickers.get(names[-1])) and former not in names:
+            names.append(former)
+        before = self._look_up(
+            next((one for one in names if one in self.listed.current), names[-1])
+        )
+        product, terms = product_of(before), asdict(before)
+        if follows := product.follows(before):
+            terms |= {"underlying": follows, "leverage": product.leverage(before)}
+        return Renamed(**terms | {"symbol": names[0]}, former_tickers=tuple(names[1:]))
 
     def lineage(self, symbol: str) -> list[str]:
         line = [symbol]

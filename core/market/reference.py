@@ -24,7 +24,7 @@ from ...schemas.symbols import parse_option
 from ..calendar import new_york_date, new_york_new_year
 from ..products.action import Action, delivered_by, is_adjusted
 from ..products.basket import Basket
-from ..products.known_symbols import INDICES
+from ..products.known_symbols import FUTURES, INDICES
 from ..products.option import Series
 from ..products.product import Product
 from ..products.registry import product_of
@@ -89,6 +89,7 @@ class Reference:
                 self._add_class(event)
             case Split() | CorporateAction():
                 if self.announcements.add(event):
+                    self._note_new_tickers(event.symbol)
                     self._redefine(event.symbol)
 
     def check(self, event: ReferenceEvent) -> None:
@@ -162,6 +163,14 @@ class Reference:
         self._choose(table, key)
         self._next_change = min(self._next_change, table.next_change)
 
+    def _note_new_tickers(self, symbol: str) -> None:
+        former = self.instruments.former_tickers
+        for new in [new for new, old in former.items() if old == symbol]:
+            del former[new]
+        for new in filter(None, (one.new_ticker for one in self.announcements.actions(symbol))):
+            former[new] = symbol
+            self._redefine(new)
+
     def _add_class(self, event: OptionClass) -> None:
         before = self._classes.changes(event.root)
         self._classes.add(event.root, event)
@@ -185,7 +194,11 @@ class Reference:
             listed = table.current[key]
             if self.instruments.note_used(key):
                 self._redefine(EVERYTHING)
-            steps_too = self._adjustments is None or self._adjustments.rests_on(key)
+            # Classes take an unlisted symbol for a stock, so most listings change no step.
+            is_usual = product_of(listed).can_be_lent and key not in INDICES and key not in FUTURES
+            steps_too = not (
+                is_usual or (self._adjustments and not self._adjustments.rests_on(key))
+            )
             self._redefine(key, product_of(listed).follows(listed) or key, steps_too=steps_too)
 
     def _choose_membership(self, table: Versions[Any], key: str) -> None:

@@ -316,6 +316,18 @@ def test_dividends_follow_a_new_ticker_and_a_special_one_counts_once():
     assert value([ordinary, special], paid) == value([ordinary])
 
 
+def test_a_new_ticker_keeps_the_old_ones_scenarios_and_listing():
+    house = opened(FUND=50)
+    house.send("instrument", symbol="FUND", kind="etf", underlying="BUY", leverage=-2)
+    before = house.hold({PUT: -10, "XYZ": 100, "FUND": 100})
+    for second, (old, new) in enumerate([("XYZ", "ONE"), ("ONE", "TWO"), ("FUND", "THREE")], 1):
+        ts = at(10, f"15:00:0{second}")
+        house.send("corporate_action", ts, symbol=old, becomes=shares(**{new: 1}))
+    house.price("OTHER", 1)
+    assert house.held() == {osi("TWO", 30, "P", 100): -10, "TWO": 100, "THREE": 100}
+    assert figures(house.margin()) == approx(figures(before), rel=0.01)
+
+
 def test_cancelling_a_trade_takes_back_all_that_it_became():
     house = opened()
     trade = house.trade("XYZ", 100, 100)
