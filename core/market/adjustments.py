@@ -131,6 +131,8 @@ class Adjustments:
         before = self._now(listed.root)
         if listed is before or (listed.root, listed.ts) in self._matched:
             return
+        if listed is self._first.get(listed.root) and not is_adjusted(listed):
+            return  # it held from the start, and its late stamp must not undo an action
         nearby = [
             action
             for symbol in delivered_by(before)

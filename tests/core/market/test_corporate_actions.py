@@ -316,6 +316,15 @@ def test_dividends_follow_a_new_ticker_and_a_special_one_counts_once():
     assert value([ordinary, special], paid) == value([ordinary])
 
 
+def test_the_usual_terms_with_a_late_stamp_do_not_undo_a_merger():
+    house = opened()
+    house.hold({CALL: 1})
+    house.send("corporate_action", MIDNIGHT, symbol="XYZ", becomes=shares(BUY=0.25), cash=50)
+    house.send("option_class", at(11, "06:00"), root="XYZ", underlying="XYZ", multiplier=100)
+    house.price("BUY", 240, ts=OPEN)
+    assert house.margin().net_asset_value == 25 * 240 + 5000 - 4000
+
+
 def test_a_new_ticker_keeps_the_old_ones_scenarios_and_listing():
     house = opened(FUND=50)
     house.send("instrument", symbol="FUND", kind="etf", underlying="BUY", leverage=-2)
