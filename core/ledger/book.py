@@ -25,7 +25,7 @@ from ...schemas.operations import DayClose
 from ...schemas.symbols import parse_option
 from ..calendar import DAY
 from ..changes import ChangeLog
-from ..market.adjustments import Step
+from ..market.adjustments import AdjustmentStep
 from ..market.reference import Reference
 from ..products.action import Action
 from ..products.option import Series
@@ -34,11 +34,19 @@ from .closing_prices import ClosingPrices
 from .holdings import Holdings
 from .repeats import Entry, check_same_terms, is_repeat, key_of, stretch_of
 
-Moment = Trade | Reversal | Exercise | Positions | Release | DayClose | Step
+Moment = Trade | Reversal | Exercise | Positions | Release | DayClose | AdjustmentStep
 Order = tuple[float, int]
 
 # Among events of one instant. A snapshot includes the trades of its own instant.
-_RANKS = {Step: 0, Trade: 1, Reversal: 2, Exercise: 3, Positions: 4, Release: 5, DayClose: 6}
+_RANKS = {
+    AdjustmentStep: 0,
+    Trade: 1,
+    Reversal: 2,
+    Exercise: 3,
+    Positions: 4,
+    Release: 5,
+    DayClose: 6,
+}
 _START: Order = (0.0, 0)
 _ACTIONS_CHECKED = 30 * DAY
 
@@ -205,7 +213,7 @@ class AccountBook:
                 holdings.replace_all(event, reference.at(event.ts))
             case Release():
                 holdings.release(event)
-            case Step():
+            case AdjustmentStep():
                 if event.is_announced:
                     holdings.adjust(event)
             case DayClose():

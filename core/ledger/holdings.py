@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from ...schemas.ledger import Exercise, Positions, Release, Trade
 from ...schemas.operations import DayClose
 from ..calendar import new_york_date, session_moment
-from ..market.adjustments import Step
+from ..market.adjustments import AdjustmentStep
 from ..market.contracts import Contracts
 from ..market.reference import Reference
 from ..products.line import Line
@@ -120,7 +120,7 @@ class Holdings(Struct, kw_only=True):
             self._move(symbol, quantity, price, longs=quantity > 0)
             price = 0.0
 
-    def adjust(self, step: Step) -> None:
+    def adjust(self, step: AdjustmentStep) -> None:
         """Cash that an action pays is unsettled until the next close, as a sale's would be."""
         before, self.lines = self.lines, {}
         for symbol, old in before.items():
@@ -137,7 +137,7 @@ class Holdings(Struct, kw_only=True):
             self._open(payer).cost += old.cost - cash * old.net
         self.expired |= {step.option_after(name)[0]: day for name, day in self.expired.items()}
 
-    def reverse(self, trade: Trade, steps: list[Step], contracts: Contracts) -> list[str]:
+    def reverse(self, trade: Trade, steps: list[AdjustmentStep], contracts: Contracts) -> list[str]:
         """Takes back whatever a trade has become in those steps. Returns the symbols."""
         undone = Holdings()
         undone._move(trade.symbol, -trade.quantity, trade.price, longs=_is_in_longs(trade))

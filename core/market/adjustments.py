@@ -23,7 +23,7 @@ _SAME_EVENT_WITHIN = timedelta(days=5)  # from a Thursday evening over a long we
 
 
 @dataclass(slots=True)
-class Step:
+class AdjustmentStep:
     ts: datetime
     priced_from: float  # prices from before this moment are in the old terms
     action: Action | None  # what happens to a share
@@ -63,7 +63,7 @@ class Adjustments:
         is_a_change: Callable[[OptionClass], bool],
     ) -> None:
         """`is_a_change` says whether the first description of a root must wait for its time."""
-        self.steps: list[Step] = []
+        self.steps: list[AdjustmentStep] = []
         self._default_class = default_class
         self._first: dict[str, OptionClass] = {}  # the terms before any step
         self._history: dict[str, list[int]] = defaultdict(list)  # the steps that change a root
@@ -119,7 +119,7 @@ class Adjustments:
         for symbol in delivered_by(listed):
             self._delivering[symbol].add(listed.root)
 
-    def _add(self, step: Step) -> None:
+    def _add(self, step: AdjustmentStep) -> None:
         for root, listed in step.classes.items():
             self._history[root].append(len(self.steps))
             self._index(listed)
@@ -145,12 +145,12 @@ class Adjustments:
         if before.underlying in delivered_by(listed):
             priced_from = _ex_moment(listed.ts)
         action = None if nearby else _implied_action(before, listed)
-        self._add(Step(listed.ts, priced_from, action, False, {listed.root: listed}))
+        self._add(AdjustmentStep(listed.ts, priced_from, action, False, {listed.root: listed}))
 
     # An action takes place
 
-    def _act(self, action: Action) -> Step:
-        step, symbol = Step(action.ts, action.ts.timestamp(), action, True), action.symbol
+    def _act(self, action: Action) -> AdjustmentStep:
+        step, symbol = AdjustmentStep(action.ts, action.ts.timestamp(), action, True), action.symbol
         by_default = [symbol, *(f"{digit}{symbol}" for digit in "1234")]
         by_default += [root for root, (on, _) in INDEX_OPTION_ROOTS.items() if on == symbol]
         for root in sorted({*by_default, *self._delivering.get(symbol, ())}):

@@ -73,8 +73,9 @@ class Instruments:
         )
         product, terms = product_of(before), asdict(before)
         if follows := product.follows(before):
-            terms |= {"underlying": follows, "leverage": product.leverage(before)}
-        return Renamed(**terms | {"symbol": names[0]}, former_tickers=tuple(names[1:]))
+            terms.update(underlying=follows, leverage=product.leverage(before))
+        terms["symbol"] = names[0]
+        return Renamed(**terms, former_tickers=tuple(names[1:]))
 
     def lineage(self, symbol: str) -> list[str]:
         line = [symbol]

@@ -303,7 +303,7 @@ class MarketData:
         restater.sent = {(one.filed_as, one.event.ts): one for one in state.sent_quotes}
         restater.applied = {name: list(done) for name, done in (state.restatements or {}).items()}
         if state.restatements is None:
-            restater.assume_restated(state.reference, state.clock)
+            restater.assume_restated(state.reference, state, state.clock)
         market.prices.restore(state)
         restater.restate_ticks()
         return market

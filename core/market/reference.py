@@ -28,7 +28,7 @@ from ..products.known_symbols import FUTURES, INDICES
 from ..products.option import Series
 from ..products.product import Product
 from ..products.registry import product_of
-from .adjustments import Adjustments, Step
+from .adjustments import Adjustments, AdjustmentStep
 from .announcements import Announcements, Ruling
 from .contracts import Contracts, default_class
 from .dividends import dividends_today
@@ -61,7 +61,7 @@ class Reference:
         self._redefined: set[str] = set()
         # The rest is worked out from the above when it is first needed.
         self._adjustments: Adjustments | None = None
-        self._steps: list[Step] = []
+        self._steps: list[AdjustmentStep] = []
         self._contracts: dict[int, Contracts] = {}  # by the number of steps taken
         self._today: Contracts | None = None
         self._baskets: dict[str, list[Basket]] | None = None
@@ -261,7 +261,7 @@ class Reference:
         return is_on_shares and self.instruments.is_stock(first.root)
 
     @property
-    def steps(self) -> list[Step]:
+    def steps(self) -> list[AdjustmentStep]:
         """The corporate actions and changes of class that are in effect, oldest first."""
         return self._steps
 
@@ -385,7 +385,7 @@ class Reference:
         return self.product(fundamental).is_single_name
 
 
-def _start(step: Step) -> float:
+def _start(step: AdjustmentStep) -> float:
     return step.ts.timestamp() - (0.0 if step.is_announced else CLOCK_LAG)
 
 

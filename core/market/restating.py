@@ -15,7 +15,7 @@ from ..calendar import session_moment
 from ..products.action import Action
 from ..products.basket import Basket
 from ..products.option import Series
-from .prices import PriceBook
+from .prices import PriceBook, PricesState
 from .reference import Reference
 from .tape import Tick
 
@@ -41,6 +41,7 @@ class SentQuote(Struct, frozen=True):
     filed_as: str
     event: Price
     spot: float | None
+    restated_until: float = 0.0  # if the original is lost: the time whose shares `event` is in
 
 
 class Restater:
@@ -52,11 +53,15 @@ class Restater:
         self._counts_in_its_parent: set[str] = set()  # unpriced, and its parent has not ticked
         self._latest = -math.inf  # no later price needs restating
 
-    def assume_restated(self, events: list[ReferenceEvent], clock: float) -> None:
-        """A snapshot of version 1 restated its ticks for each split, and kept no record."""
+    def assume_restated(
+        self, events: list[ReferenceEvent], prices: PricesState, clock: float
+    ) -> None:
+        """A snapshot of version 1 restated its prices for each split, and kept no record."""
         for split in sorted((one for one in events if isinstance(one, Split)), key=lambda s: s.ts):
             if (moment := split.ts.timestamp()) <= clock:
                 self.applied.setdefault(split.symbol, []).append(Restatement(moment, split.ratio))
+        for event, spot in prices.quotes if self.applied else ():
+            self.sent[event.symbol, event.ts] = SentQuote(event.symbol, event, spot, clock)
 
     # Events as they arrive
 
@@ -65,7 +70,7 @@ class Restater:
         if time >= self._latest:
             return event
         if isinstance(self._reference.contract(event.symbol), Series):
-            return self._quote(event, math.nan, self.sent)[0]
+            return self._quote(SentQuote(event.symbol, event, None))[0]
         for step in self._reference.steps:
             action = step.action
             if not action or action.symbol != event.symbol or step.priced_from <= time:
@@ -169,10 +174,10 @@ class Restater:
         was_sent, self.sent = self.sent, {}
 
         def restated(underlying: str, event: Price, spot: float) -> tuple[Price, float]:
-            if sent := was_sent.get((event.symbol, event.ts)):
-                event, spot = sent.event, math.nan if sent.spot is None else sent.spot
-            if event.ts.timestamp() < self._latest:
-                event, spot = self._quote(event, spot, self.sent)
+            sent = was_sent.get((event.symbol, event.ts))
+            if sent or event.ts.timestamp() < self._latest:
+                known = None if math.isnan(spot) else spot
+                event, spot = self._quote(sent or SentQuote(event.symbol, event, known))
             series = self._reference.contract(event.symbol)
             if isinstance(series, Series) and series.certain:
                 return replace(event, symbol=underlying), spot  # what is not an option is dropped
@@ -180,14 +185,12 @@ class Restater:
 
         self._prices.refile(restated, oldest)
 
-    def _quote(
-        self, sent: Price, sent_spot: float, record: dict[tuple[str, datetime], SentQuote]
-    ) -> tuple[Price, float]:
+    def _quote(self, sent: SentQuote) -> tuple[Price, float]:
         """A contract and what it delivers are worth the same just after an action as before."""
-        reference, event, spot = self._reference, sent, sent_spot
-        time = sent.ts.timestamp()
+        reference, event, time = self._reference, sent.event, sent.event.ts.timestamp()
+        spot = math.nan if sent.spot is None else sent.spot
         for place, step in enumerate(reference.steps):
-            if step.priced_from <= time:
+            if step.priced_from <= max(time, sent.restated_until):
                 continue
             old = reference.after(place).contract(event.symbol)
             if not isinstance(old, Series) or not step.touches(old.root):
@@ -216,10 +219,10 @@ class Restater:
                 underlying_price=stated if stated > 0 else None,
                 **{name: scale * price for name, price in sides.items() if price is not None},
             )
-        if event is not sent:
-            known = None if math.isnan(sent_spot) else sent_spot
-            record[event.symbol, event.ts] = SentQuote(event.symbol, sent, known)
-        return event, spot if spot > 0 else math.nan
+        if event is sent.event and not sent.restated_until:
+            return event, spot
+        self.sent[event.symbol, event.ts] = replace(sent, filed_as=event.symbol)
+        return event, spot if spot > 0 or event is sent.event else math.nan
 
     def _spot_then(self, symbol: str, time: float, until: float) -> float:
         """Its price at `time`, in the shares that there were just before `until`."""

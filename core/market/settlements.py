@@ -11,7 +11,7 @@ from ...schemas.prices import Settlement
 from ..calendar import session_moment
 from ..products.action import Action
 from ..products.known_symbols import MINI_INDICES
-from .adjustments import Step
+from .adjustments import AdjustmentStep
 from .instruments import Instruments
 
 _DAYS_KEPT = 30  # those that have a price; a book can correct only its last few closes
@@ -98,7 +98,7 @@ def in_later_shares(
 
 
 def actions_after(
-    steps: Iterable[Step], day: date, session: Session, known: Settlement | None
+    steps: Iterable[AdjustmentStep], day: date, session: Session, known: Settlement | None
 ) -> list[Action]:
     """Those that a session's price is not yet restated for. A provisional one is as of its `ts`."""
     since = session_moment(day, session)

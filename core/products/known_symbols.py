@@ -15,7 +15,7 @@ _QUARTERS = "HMUZ"
 
 
 @dataclass(frozen=True)
-class FuturesRoot:
+class FuturesTerms:
     multiplier: float  # for the price as the exchange quotes it: grains and meats are in cents
     last_day: DayRule
     monthly_options: str | None = None  # their root
@@ -26,44 +26,46 @@ class FuturesRoot:
     energy: bool = False
 
 
-def _on_index(multiplier: float, monthly: str | None = None, weekly: str = "") -> FuturesRoot:
-    return FuturesRoot(multiplier, days.third_friday, monthly, weekly, _QUARTERS, session="am")
+def _on_index(multiplier: float, monthly: str | None = None, weekly: str = "") -> FuturesTerms:
+    return FuturesTerms(multiplier, days.third_friday, monthly, weekly, _QUARTERS, session="am")
 
 
 def _energy(
     multiplier: float, last_day: DayRule, monthly: str | None, weekly: str = "", lead: int = 3
-) -> FuturesRoot:
+) -> FuturesTerms:
     """Its options end `lead` business days before it does."""
     options_end = days.earlier(last_day, lead)
-    return FuturesRoot(multiplier, last_day, monthly, weekly, MONTH_CODES, options_end, energy=True)
+    return FuturesTerms(
+        multiplier, last_day, monthly, weekly, MONTH_CODES, options_end, energy=True
+    )
 
 
-def _metal(multiplier: float, months: str, monthly: str | None, weekly: str = "") -> FuturesRoot:
+def _metal(multiplier: float, months: str, monthly: str | None, weekly: str = "") -> FuturesTerms:
     options_end = days.from_month_end(4, -1)
-    return FuturesRoot(multiplier, days.from_month_end(3), monthly, weekly, months, options_end)
+    return FuturesTerms(multiplier, days.from_month_end(3), monthly, weekly, months, options_end)
 
 
-def _treasury(multiplier: float, from_end: int, root: str, weekly: str = "") -> FuturesRoot:
+def _treasury(multiplier: float, from_end: int, root: str, weekly: str = "") -> FuturesTerms:
     last_day, options_end = days.from_month_end(from_end), days.friday_before_the_month
-    return FuturesRoot(
+    return FuturesTerms(
         multiplier, last_day, f"O{root}", f"{root}# {weekly}", _QUARTERS, options_end
     )
 
 
-def _grain(multiplier: float, months: str, root: str) -> FuturesRoot:
+def _grain(multiplier: float, months: str, root: str) -> FuturesTerms:
     last_day, options_end = days.before_the_15th, days.friday_before_the_month
-    return FuturesRoot(multiplier, last_day, f"O{root}", f"{root}#", months, options_end)
+    return FuturesTerms(multiplier, last_day, f"O{root}", f"{root}#", months, options_end)
 
 
-def _currency(multiplier: float, monthly: str | None, lead: int = 2) -> FuturesRoot:
+def _currency(multiplier: float, monthly: str | None, lead: int = 2) -> FuturesTerms:
     last_day = days.before_third_wednesday(lead)
-    return FuturesRoot(multiplier, last_day, monthly, "", _QUARTERS, days.currency_option_day)
+    return FuturesTerms(multiplier, last_day, monthly, "", _QUARTERS, days.currency_option_day)
 
 
 @dataclass(frozen=True)
 class _Index:
     option_roots: Mapping[str, Session] = field(default_factory=dict)  # and when each settles
-    futures: Mapping[str, FuturesRoot] = field(default_factory=dict)
+    futures: Mapping[str, FuturesTerms] = field(default_factory=dict)
     funds: tuple[str, ...] = ()
     leveraged_funds: Mapping[str, float] = field(default_factory=dict)  # and their daily multiples
     fraction_of: tuple[str, float] | None = None  # XSP is a tenth of SPX
@@ -140,8 +142,8 @@ _KNOWN = {
     VIX: _Index(
         option_roots={"VIX": "am", "VIXW": "am"},
         futures={
-            "VX": FuturesRoot(1000, days.vix_day, session="am"),
-            "VXM": FuturesRoot(100, days.vix_day, session="am"),
+            "VX": FuturesTerms(1000, days.vix_day, session="am"),
+            "VXM": FuturesTerms(100, days.vix_day, session="am"),
         },
         leveraged_funds={"VXX": 1, "VIXY": 1, "UVXY": 1.5, "UVIX": 2, "SVXY": -0.5, "SVIX": -1},
     ),
@@ -166,24 +168,24 @@ _OTHER_FUTURES = {
     "TN": _treasury(1000, 8, "TN"),
     "ZB": _treasury(1000, 8, "ZB"),
     "UB": _treasury(1000, 8, "UB"),
-    "ZQ": FuturesRoot(4167, days.from_month_end(1)),
-    "SR3": FuturesRoot(2500, days.before_third_wednesday(1, 3)),
+    "ZQ": FuturesTerms(4167, days.from_month_end(1)),
+    "SR3": FuturesTerms(2500, days.before_third_wednesday(1, 3)),
     "ZC": _grain(50, "HKNUZ", "ZC"),
     "ZW": _grain(50, "HKNUZ", "ZW"),
     "KE": _grain(50, "HKNUZ", "KE"),
     "ZS": _grain(50, "FHKNQUX", "ZS"),
     "ZM": _grain(100, "FHKNQUVZ", "ZM"),
     "ZL": _grain(600, "FHKNQUVZ", "ZL"),
-    "LE": FuturesRoot(400, days.from_month_end(1), option_months="GJMQVZ"),
-    "HE": FuturesRoot(400, days.tenth_business_day, option_months="GJKMNQVZ"),
+    "LE": FuturesTerms(400, days.from_month_end(1), option_months="GJMQVZ"),
+    "HE": FuturesTerms(400, days.tenth_business_day, option_months="GJKMNQVZ"),
     "6E": _currency(125_000, "EUU"),
     "6J": _currency(12_500_000, None),
     "6B": _currency(62_500, "GBU"),
     "6A": _currency(100_000, "ADU"),
     "6C": _currency(100_000, "CAU", lead=1),
     "6S": _currency(125_000, "CHU"),
-    "BTC": FuturesRoot(5, days.last_friday),
-    "MBT": FuturesRoot(0.1, days.last_friday),
+    "BTC": FuturesTerms(5, days.last_friday),
+    "MBT": FuturesTerms(0.1, days.last_friday),
 }
 # Roots of options on futures that are a company's ticker too, and so mean the company's options.
 STOCK_TICKERS = frozenset({"ES", "EW", "SO", "ON", "OB", "RTO", "NL", "ML", "WY", "ZM", "KE"})

@@ -286,6 +286,21 @@ class TestASplit:
         house.hold({osi("XYZ", 30, "P", 50): -20}, ts=at(17, "08:00"))
         assert warnings(house) == ""
 
+    def test_is_not_applied_again_to_the_prices_in_a_snapshot_of_version_1(self):
+        house = opened()
+        house.hold({PUT: -10, "XYZ": 100})
+        house.send("split", MIDNIGHT, symbol="XYZ", ratio=2)
+        house.price("OTHER", 1, ts=OPEN)
+        state = house.monitor.market.state()
+        old = MarketData.restore(msgspec.structs.replace(state, restatements=None, sent_quotes=[]))
+        upgraded = House(SCENARIOS)
+        upgraded.monitor = Monitor(house.monitor.config, SCENARIOS, old)
+        upgraded.monitor.adopt(house.monitor.books["A"].state())
+        for day in (11, 12):
+            for one in (house, upgraded):
+                one.close(day)
+            assert figures(upgraded.margin()) == figures(house.margin())
+
     def test_leaves_an_earlier_exercise_its_own_terms(self):
         house = opened()
         house.send("option_class", root="XYZ1", underlying="XYZ", deliverable_shares=150)
