@@ -6,13 +6,14 @@ from typing import Self
 import msgspec
 
 from ..core.fund.clearing_fund import ClearingFund, FundEvent
+from ..core.fund.confirmation import seconds_until_believed
 from ..core.fund.state import FundState
 from ..core.fund.status import FundStatus, status_of
 from ..schemas.calls import CallEvent
 from ..schemas.config import Config
 from ..schemas.errors import Unusable
 
-SNAPSHOT_VERSION = 1
+SNAPSHOT_VERSION = 2  # 2 added withdrawn calls, and waits for a second price
 
 
 class _Snapshot(msgspec.Struct):
@@ -31,6 +32,10 @@ class FundAgent:
     def next_deadline(self) -> datetime | None:
         """A `ClockTick` before this time does nothing. Once there is a fund it is never None."""
         return self._fund.next_deadline()
+
+    def seconds_until_believed(self) -> float | None:
+        """How long until the first unconfirmed price that a call waits on will be believed."""
+        return seconds_until_believed(self._fund.state)
 
     def status(self) -> FundStatus:
         return status_of(self._fund.settings, self._fund.state)

@@ -9,7 +9,8 @@ from typing import TypeVar
 
 from msgspec.structs import replace
 
-from ..core.margin.monitor import Monitor, Result
+from ..core.margin.monitor import Monitor
+from ..core.margin.reporting import Result
 from ..core.market.checks import MarketEvent
 from ..schemas.errors import Unusable
 from ..schemas.fields import Message
@@ -102,7 +103,7 @@ class RiskAgent:
             ]
             return [one for one in monitor.close_day(event, accounts) if self._owns(one.group)]
         if isinstance(event, MarketEvent):
-            monitor.market.apply(event)
+            monitor.apply_market(event)
         elif isinstance(event, ClockTick):
             monitor.market.advance(event.ts.timestamp())
         return []

@@ -6,6 +6,7 @@
 | projected draw | yes       | yes              |
 | deficit        |           | yes              |
 | group close    |           | yes              |
+| lost prices    |           | yes              |
 | rejection      | yes       |                  |
 """
 
@@ -15,16 +16,17 @@ from typing import NamedTuple
 
 from ..schemas.operations import ClockTick
 from ..schemas.rejected import Rejected
-from ..schemas.risk import Deficit, GroupClose, MarginUpdate, ProjectedDraw
+from ..schemas.risk import Deficit, GroupClose, LostPrices, MarginUpdate, ProjectedDraw
 
-RiskResult = MarginUpdate | ProjectedDraw | Deficit | GroupClose | Rejected
+_ForFund = ProjectedDraw | Deficit | GroupClose | LostPrices
+RiskResult = MarginUpdate | Rejected | _ForFund
 SOURCE = "risk"  # what a rejection names as the source, if the fund refuses a result
 
 
 class Routed(NamedTuple):
     published: list[MarginUpdate | ProjectedDraw]
     rejected: list[Rejected]  # published too, as dead letters
-    to_fund: list[ProjectedDraw | Deficit | GroupClose]
+    to_fund: list[_ForFund]
 
 
 def route(results: Sequence[RiskResult]) -> Routed:
@@ -32,7 +34,7 @@ def route(results: Sequence[RiskResult]) -> Routed:
     return Routed(
         published=[one for one in results if isinstance(one, MarginUpdate | ProjectedDraw)],
         rejected=[one for one in results if isinstance(one, Rejected)],
-        to_fund=[one for one in results if isinstance(one, ProjectedDraw | Deficit | GroupClose)],
+        to_fund=[one for one in results if isinstance(one, _ForFund)],
     )
 
 

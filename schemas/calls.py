@@ -11,7 +11,7 @@ from msgspec import Struct
 from .fields import Message, Part, Timestamp
 
 CallReason = Literal["projected_draw", "margin_deficit", "committee"]
-CallState = Literal["issued", "part_paid", "paid", "overdue", "released"]
+CallState = Literal["issued", "part_paid", "paid", "overdue", "released", "withdrawn"]
 NoticeReason = Literal[
     "no_fund",
     "fund_lowered",
@@ -25,6 +25,10 @@ NoticeReason = Literal[
     "call_paid",
     "call_overdue",
     "call_released",
+    "call_in_doubt",
+    "call_withdrawn",
+    "suspected_split",
+    "positions_unpriced",
     "daily_record",
     "day_not_recorded",
     "past_draws_loaded",

@@ -27,6 +27,13 @@ class CallPaid(Message, frozen=True, kw_only=True, tag="call_paid"):
     member: Name | None = None  # who paid; of use for an increase, which every member pays
 
 
+class CallWithdrawn(Message, frozen=True, kw_only=True, tag="call_withdrawn"):
+    """A margin call or an increase should not have been made. Nothing is owed on it any more."""
+
+    call_id: Name
+    note: Note | None = None
+
+
 class DayClose(Message, frozen=True, kw_only=True, tag="day_close"):
     """Ends a business day: premium and variation settle, and expired series are delivered."""
 
@@ -85,6 +92,7 @@ class ClockTick(Message, frozen=True, kw_only=True, tag="clock_tick"):
 OperationsEvent = (
     Fund
     | CallPaid
+    | CallWithdrawn
     | DayClose
     | ResizingCollected
     | PastDraws

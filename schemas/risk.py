@@ -1,6 +1,7 @@
 """What the risk agent reports: margin updates, projected draws, and the fund's other inputs."""
 
 import datetime as dt
+from typing import Literal
 
 from .fields import AccountKind, Amount, Message, Name, Part, Timestamp
 
@@ -42,6 +43,22 @@ class MarginUpdate(Message, frozen=True, kw_only=True, tag="margin_update"):
     span: dict[str, float] | None = None  # the parts of a segregated futures account's charge
 
 
+class Unconfirmed(Part, frozen=True, kw_only=True):
+    """A price that a draw or a deficit rests on, and that may be wrong. No call is made on it."""
+
+    symbol: Name
+    # `jump`: one tick far from those before it. `split`: an opening that looks like a stock split.
+    reason: Literal["jump", "split"]
+    until: Timestamp  # when it will be believed, if nothing has contradicted it
+
+
+class Correction(Part, frozen=True, kw_only=True):
+    """The latest event that changed the past behind a draw or a deficit."""
+
+    cause: Name  # such as `trade_cancel`, `split`, `settlement` or `price`
+    at: Timestamp  # event time when it was applied
+
+
 class ProjectedDraw(Message, frozen=True, kw_only=True, tag="projected_draw"):
     """What a group's default would take from the fund, before deposits from margin calls."""
 
@@ -52,6 +69,8 @@ class ProjectedDraw(Message, frozen=True, kw_only=True, tag="projected_draw"):
     scenario_set: Name | None = None
     incomplete: bool = False  # some position in the group is unpriced
     ledger_position: int | None = None  # with `ts`, orders draws; absent from users' own
+    unconfirmed: Unconfirmed | None = None
+    correction: Correction | None = None  # only in the first draw after it
 
 
 class Deficit(Message, frozen=True, kw_only=True, tag="deficit"):
@@ -67,6 +86,25 @@ class Deficit(Message, frozen=True, kw_only=True, tag="deficit"):
     collateral_ts: Timestamp  # of the `collateral` event behind it
     incomplete: bool = False  # some position or pledge is unpriced
     ledger_position: int | None = None
+    unconfirmed: Unconfirmed | None = None
+    correction: Correction | None = None
+
+
+class LostPrices(Message, frozen=True, kw_only=True, tag="lost_prices"):
+    """For the fund log: an account's requirement fell as positions in it became unpriced."""
+
+    account: str
+    member: str
+    group: str
+    symbols: list[str]  # the first few
+    count: int
+    requirement_before: float
+    requirement: float
+    ledger_position: int | None = None
+
+
+class InputSilent(Message, frozen=True, kw_only=True, tag="input_silent"):
+    """For the fund log: the input has ended or fallen silent, so no second price is coming."""
 
 
 class MemberActivity(Part, frozen=True, kw_only=True):

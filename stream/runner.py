@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections.abc import Callable
+from datetime import UTC, datetime
 from typing import TypeVar
 
 from ..agents.fund import FundAgent
@@ -21,6 +22,7 @@ from ..schemas.errors import Unusable
 from ..schemas.fields import Message
 from ..schemas.operations import DayClose
 from ..schemas.rejected import Rejected, rejection
+from ..schemas.risk import InputSilent
 from .service import Measurements, MonitorService, type_of
 
 _Answer = TypeVar("_Answer")
@@ -67,9 +69,12 @@ class Runner(MonitorService):
         self.latencies.send(time.monotonic() - since)
 
     async def finish(self) -> None:
-        """The input has ended: settles the held ticks, and reports."""
+        """The input has ended: settles the held ticks, reports, and waits for no second price."""
         await self._apply(await self._intake.release(final=True))
         await self.report()
+        if self._fund.seconds_until_believed() is not None:
+            now = datetime.fromtimestamp(self._risk.monitor.market.clock, UTC)
+            await self._send_to_fund("clock", InputSilent(ts=now))
 
     async def _apply(self, admitted: list[Admitted]) -> None:
         for source, event in admitted:

@@ -84,6 +84,8 @@ def pay(step: Step, event: CallPaid) -> Call | None:
     )
     if _is_repeat(call, payment):
         return None
+    if call.withdrawn:
+        raise Unusable(f"call_paid: {call.call_id} was withdrawn, so nothing is owed on it")
     if payment.amount == 0:
         raise Unusable("call_paid: `amount` must be at least a cent")
     unpaid = call.amount - call.paid
@@ -100,9 +102,11 @@ def pay(step: Step, event: CallPaid) -> Call | None:
     call.payments.append(payment)
     if call.paid == call.amount:
         step.cancel_alarm("overdue", call.call_id)
-        _notify(step, "call_paid", call, "is paid in full")
+        notify_change(step, "call_paid", call, "is paid in full")
     else:
-        _notify(step, "call_part_paid", call, f"has {usd(call.amount - call.paid)} left to pay")
+        notify_change(
+            step, "call_part_paid", call, f"has {usd(call.amount - call.paid)} left to pay"
+        )
     return call
 
 
@@ -127,14 +131,14 @@ def mark_overdue(step: Step, call: Call) -> None:
     change = f"is overdue, with {usd(call.amount - call.paid)} unpaid"
     if call.held:
         change += ", which no longer counts against the group's draw"
-    _notify(step, "call_overdue", call, change)
+    notify_change(step, "call_overdue", call, change)
 
 
 def release(step: Step, call: Call) -> None:
     call.released = True
     step.cancel_alarm("overdue", call.call_id)
     change = f"is released: the resizing is collected, and {usd(call.paid)} may be withdrawn"
-    _notify(step, "call_released", call, change)
+    notify_change(step, "call_released", call, change)
 
 
 def oldest_remembered(step: Step) -> datetime:
@@ -154,7 +158,7 @@ def forget(step: Step) -> None:
         step.set_alarm("forget", "", step.now + _FORGET_EVERY)
 
 
-def _notify(step: Step, reason: NoticeReason, call: Call, change: str) -> None:
+def notify_change(step: Step, reason: NoticeReason, call: Call, change: str) -> None:
     what = f"call on {call.member}" if call.member else "fund increase"
     step.notify(
         reason,
@@ -162,7 +166,7 @@ def _notify(step: Step, reason: NoticeReason, call: Call, change: str) -> None:
         group=call.group,
         member=call.member,
         account=call.account,
-        committee=reason == "call_overdue",
+        committee=reason in ("call_overdue", "call_in_doubt"),
         about=call.call_id,
         state=call.state,
         figures={

@@ -13,6 +13,7 @@ from ...schemas.config.fund import FundSettings
 from ...schemas.errors import Unusable
 from ...schemas.operations import (
     CallPaid,
+    CallWithdrawn,
     ClockTick,
     CommitteeCall,
     CommitteeIncrease,
@@ -23,12 +24,24 @@ from ...schemas.operations import (
     ResizingCollected,
 )
 from ...schemas.reference import Member
-from ...schemas.risk import Deficit, GroupClose, ProjectedDraw
-from . import call_lifecycle, closes, committee, deficits, draws, members, sizing
+from ...schemas.risk import Deficit, GroupClose, InputSilent, LostPrices, ProjectedDraw
+from . import (
+    call_lifecycle,
+    closes,
+    committee,
+    confirmation,
+    corrections,
+    deficits,
+    draws,
+    members,
+    sizing,
+)
 from .state import Alarm, FundState
 from .step import Step
 
-FundEvent = OperationsEvent | Member | ProjectedDraw | Deficit | GroupClose
+FundEvent = (
+    OperationsEvent | Member | ProjectedDraw | Deficit | GroupClose | LostPrices | InputSilent
+)
 _ALARMS: tuple[Alarm, ...] = get_args(Alarm)  # in the order that they fire within one instant
 
 
@@ -133,6 +146,12 @@ def _handle(step: Step, event: FundEvent) -> None:
             call = call_lifecycle.pay(step, event)
             if call and call.account:
                 deficits.review(step, call.account)
+        case CallWithdrawn():
+            corrections.withdraw(step, event)
+        case LostPrices():
+            deficits.notify_lost_prices(step, event)
+        case InputSilent():
+            confirmation.stop_waiting(step)
         case GroupClose():
             closes.close_group(step, event)
         case DayClose():

@@ -8,7 +8,8 @@ from datetime import UTC
 
 from ...schemas.calls import DeficitFigures
 from ...schemas.errors import Unusable
-from ...schemas.risk import Deficit
+from ...schemas.risk import Deficit, LostPrices
+from . import confirmation, corrections
 from .call_lifecycle import issue
 from .money import MAX_DOLLARS, Cents, as_fraction, dollars, to_whole_cents, usd
 from .state import AccountDeficit, Call, Shortfall
@@ -41,6 +42,10 @@ def receive(step: Step, event: Deficit) -> None:
     if shortfall.collateral_ts > before.collateral_ts:
         rise = account.rise + round(100 * (shortfall.collateral - before.collateral))
         account.rise = max(0, rise)
+    confirmation.note(step, account, event.unconfirmed)
+    if event.correction:
+        fall = before.deficit - shortfall.deficit
+        corrections.correct_deficit(step, account, fall, event.correction)
     review(step, event.account)
 
 
@@ -88,6 +93,7 @@ def review(step: Step, name: str) -> None:
     waits = [
         step.wait_ends(account.last_called, settings.call_wait_minutes),
         step.wait_ends(account.incomplete_since, settings.incomplete_wait_minutes),
+        confirmation.wait_ends(step, account, shortfall.group, name),
     ]
     if any(waits):
         step.set_alarm("account", name, max(filter(None, waits)))
@@ -107,6 +113,26 @@ def review(step: Step, name: str) -> None:
     call.collateral_ts = shortfall.collateral_ts
     account.calls.append(call.call_id)
     account.last_called = step.now
+
+
+def notify_lost_prices(step: Step, event: LostPrices) -> None:
+    if step.first_today("positions_unpriced", " ".join([event.account, *event.symbols])):
+        more = event.count - len(event.symbols)
+        step.notify(
+            "positions_unpriced",
+            f"{event.account}'s requirement fell from ${event.requirement_before:,.0f} to "
+            f"${event.requirement:,.0f} because positions lost their prices, and are left out: "
+            f"{', '.join(event.symbols)}{f' and {more} more' if more else ''}.",
+            group=event.group,
+            member=event.member,
+            account=event.account,
+            committee=True,
+            figures={
+                "requirement_before": event.requirement_before,
+                "requirement": event.requirement,
+                "unpriced": float(event.count),
+            },
+        )
 
 
 def _notify_incomplete(step: Step, name: str, shortfall: Shortfall) -> None:

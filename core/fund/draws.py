@@ -3,7 +3,7 @@
 from datetime import UTC
 
 from ...schemas.risk import ProjectedDraw
-from . import exceedance, increase
+from . import confirmation, corrections, exceedance, increase
 from .exceedance import Portion
 from .money import Cents, as_fraction, dollars, to_whole_cents, usd
 from .state import Draw, FundSize, Group, Peak
@@ -31,7 +31,11 @@ def admit(step: Step, event: ProjectedDraw, draw: Draw) -> bool:
     group = step.state.groups.setdefault(event.group, Group())
     if not group.latest.admit(event, draw.ts, draw.position):
         return False
+    fall = group.draw.amount - draw.amount if group.draws else 0
     group.set_latest(draw)
+    confirmation.note(step, group, event.unconfirmed)
+    if event.correction:
+        corrections.correct_draw(step, event.group, group, fall, event.correction)
     group.incomplete_since = (group.incomplete_since or step.now) if draw.incomplete else None
     return True
 
@@ -48,7 +52,9 @@ def review(step: Step, name: str) -> None:
         return
     draw = group.draw
     at_line = draw.amount >= size.line(as_fraction(step.settings.call_threshold))
-    tested = at_line and not _awaits_prices(step, name, group)
+    tested = at_line and not (
+        _awaits_prices(step, name, group) or _awaits_confirmation(step, name, group)
+    )
     if tested:
         _note_exceedance(step, name, group, size)
     presumed = 0
@@ -116,6 +122,12 @@ def _awaits_prices(step: Step, name: str, group: Group) -> bool:
             figures={"draw": dollars(group.draw.amount)},
         )
     if end := step.wait_ends(group.incomplete_since, minutes):
+        step.set_alarm("group", name, end)
+    return end is not None
+
+
+def _awaits_confirmation(step: Step, name: str, group: Group) -> bool:
+    if end := confirmation.wait_ends(step, group, name):
         step.set_alarm("group", name, end)
     return end is not None
 

@@ -56,7 +56,7 @@ def declare_for_draw(step: Step, size: FundSize, group: str, presumed: Cents) ->
         multiple=settings.increase_multiple,
         minimum=settings.minimum_increase,
     )
-    declare(step, size, amount, figures)
+    declare(step, size, amount, figures).for_group = group
     size.increased_on = business_day_of(step.now)
 
 

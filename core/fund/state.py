@@ -7,6 +7,7 @@ from typing import Literal
 from msgspec import Struct, field
 
 from ...schemas.calls import CallReason, CallState, DailyRecord
+from ...schemas.risk import Unconfirmed
 from ..calendar import new_york_day
 from .deduplication import Latest
 from .money import Cents
@@ -43,6 +44,13 @@ class Peak(Struct, frozen=True):
         return self.draw.amount - self.base
 
 
+class PriceWait(Struct, frozen=True):
+    """Calls on a group or an account wait for a price to be confirmed."""
+
+    price: Unconfirmed
+    since: dt.datetime  # when the first of an unbroken run of such prices came
+
+
 class Group(Struct):
     latest: Latest = field(default_factory=Latest)
     draws: list[Draw] = []  # the last of each recent day, for a close that comes late
@@ -51,6 +59,7 @@ class Group(Struct):
     cut_told: dict[str, Cents] = {}  # what the committee knows the cap to have cut off
     incomplete_since: dt.datetime | None = None
     unknown_since: dt.datetime | None = None  # a member has owed with no known net capital
+    price_wait: PriceWait | None = None
 
     @property
     def draw(self) -> Draw:
@@ -86,6 +95,7 @@ class AccountDeficit(Struct):
     rise: Cents = 0  # what its collateral has been raised by since the first of them
     last_called: dt.datetime | None = None
     incomplete_since: dt.datetime | None = None
+    price_wait: PriceWait | None = None
 
 
 class Payment(Struct, frozen=True):
@@ -112,6 +122,9 @@ class Call(Struct, kw_only=True):
     past_due: bool = False
     released: bool = False
     collateral_ts: dt.datetime | None = None  # of the collateral that a deficit was called on
+    for_group: str | None = None  # whose draw brought an increase
+    in_doubt: bool = False
+    withdrawn: bool = False
 
     @property
     def paid(self) -> Cents:
@@ -120,10 +133,14 @@ class Call(Struct, kw_only=True):
     @property
     def held(self) -> bool:
         """Whether it stands against a projected draw until the next resizing is collected."""
-        return self.reason in ("projected_draw", "committee") and not self.released
+        return self.reason in ("projected_draw", "committee") and not (
+            self.released or self.withdrawn
+        )
 
     @property
     def state(self) -> CallState:
+        if self.withdrawn:
+            return "withdrawn"
         if self.released:
             return "released"
         if self.paid == self.amount:

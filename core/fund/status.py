@@ -23,6 +23,7 @@ class CallStatus(Struct, frozen=True, kw_only=True):
     paid: float
     issued: datetime
     due: datetime
+    in_doubt: bool = False  # a correction has removed its cause
 
 
 class FundStatus(Struct, frozen=True, kw_only=True):
@@ -67,7 +68,7 @@ def status_of(settings: FundSettings, state: FundState) -> FundStatus:
         open_calls=[
             _call_status(call)
             for call in state.calls.values()
-            if call.held or call.state not in ("paid", "released")
+            if call.held or call.state not in ("paid", "released", "withdrawn")
         ],
         cover_2=dollars(sum(sorted(draws.values())[-2:])),
         minor_systemic=record.minor_systemic if record else None,
@@ -87,4 +88,5 @@ def _call_status(call: Call) -> CallStatus:
         paid=dollars(call.paid),
         issued=call.issued,
         due=call.due,
+        in_doubt=call.in_doubt,
     )

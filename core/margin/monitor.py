@@ -9,16 +9,16 @@ from collections.abc import Iterable, KeysView
 from datetime import UTC, datetime
 
 import numpy as np
-from msgspec.structs import replace
 
 from ...schemas.config import Config
 from ...schemas.errors import Unusable
 from ...schemas.fields import Message
 from ...schemas.inquiries import Explanation, WhatIf, WhatIfResult
-from ...schemas.ledger import LedgerEvent
+from ...schemas.ledger import Collateral, LedgerEvent, Trade, TradeCancel
 from ...schemas.operations import DayClose
+from ...schemas.prices import Settlement
 from ...schemas.reference import ReferenceEvent
-from ...schemas.risk import Deficit, GroupClose, MarginUpdate, MemberActivity, ProjectedDraw
+from ...schemas.risk import GroupClose, MarginUpdate, MemberActivity, ProjectedDraw
 from ..engine.engine import Engine
 from ..engine.factors import FactorCache
 from ..ledger.admission import admit, admit_close
@@ -27,12 +27,13 @@ from ..market.checks import MarketEvent
 from ..market.market import MarketData
 from ..methods.registry import method_for
 from ..scenarios.scenario_set import ScenarioSet
-from .account import Margined, margin_account, round_to_cent
+from .account import Margined, margin_account
 from .draw import projected_draw
 from .explain import explain
+from .reporting import Reporter, Result
 from .what_if import what_if
 
-Result = MarginUpdate | ProjectedDraw | Deficit
+_LATE_SECONDS = 60  # a ledger event this far behind event time changes the past
 
 
 class Monitor:
@@ -50,7 +51,8 @@ class Monitor:
         self._groups: dict[str, list[str]] = {}
         self._grouped_at: int | None = None  # a membership version; None once a book comes or goes
         self._pending: dict[str, None] = {}  # groups with something to report, the longest first
-        self._reported: dict[tuple[type, str], MarginUpdate | ProjectedDraw] = {}
+        self._reporter = Reporter(self.market, config.margin.confirmation)
+        self._correction: str | None = None  # a market event, whose accounts are not yet known
 
     @property
     def scenarios(self) -> ScenarioSet:
@@ -68,8 +70,18 @@ class Monitor:
         if isinstance(event, LedgerEvent):
             self.record(admit(event, self.market))
         else:
-            self.market.apply(event)
+            self.apply_market(event)
         return []
+
+    def apply_market(self, event: MarketEvent) -> None:
+        """Anything but a close. Raises `Unusable`."""
+        version = self.market.changes.version
+        self.market.apply(event)
+        if (
+            isinstance(event, ReferenceEvent | Settlement)
+            and self.market.changes.version != version
+        ):
+            self._correction = str(event.__struct_config__.tag)
 
     def apply_all(self, events: Iterable[Message]) -> None:
         """Events from files, reference data first. Raises `Unusable`."""
@@ -83,7 +95,17 @@ class Monitor:
         book = self.books.get(event.account) or self._open(event.account)
         self.market.advance(event.ts.timestamp())
         self.engine.invalidation.book_changed(event.account)
-        return book.apply(event)
+        is_news = book.apply(event)
+        if isinstance(event, Trade):
+            self._reporter.note_trade(event.account, event.symbol)
+        is_late = event.ts.timestamp() < self.market.clock - _LATE_SECONDS
+        if (
+            is_news
+            and (is_late or isinstance(event, TradeCancel))
+            and not isinstance(event, Collateral)
+        ):
+            self._reporter.note_correction([event.account], str(event.__struct_config__.tag))
+        return is_news
 
     def close_day(self, close: DayClose, accounts: Iterable[str]) -> list[GroupClose]:
         """An admitted close, for some whole groups' accounts. Returns those groups at the close."""
@@ -111,7 +133,7 @@ class Monitor:
         for name in accounts:
             for table in (self.books, self._margined):
                 table.pop(name, None)
-            self._reported.pop((MarginUpdate, name), None)
+            self._reporter.forget_account(name)
             self.engine.forget(name)
         self._grouped_at = None
 
@@ -146,6 +168,10 @@ class Monitor:
     def _collect_changes(self) -> None:
         reference = self.market.reference
         self.engine.read_market()
+        self._reporter.read_market(self._margined)
+        if self._correction:
+            self._reporter.note_correction(self.engine.invalidation.accounts, self._correction)
+            self._correction = None
         if self._grouped_at != reference.membership_version:
             self._grouped_at = reference.membership_version
             self._regroup()
@@ -186,32 +212,16 @@ class Monitor:
         results: list[Result] = []
         for group in groups:
             del self._pending[group]
-            for portfolio, _, margin in self._accounts_of(group).values():
-                was = self._reported.get((MarginUpdate, margin.account))
-                if self._is_news(margin.account, margin):
-                    results.append(margin)
-                    was_short = isinstance(was, MarginUpdate) and was.excess < 0
-                    if portfolio.book.collateral and (
-                        margin.excess < 0 or was_short or was is None
-                    ):
-                        results.append(_deficit(margin, portfolio.book.collateral.ts))
-            if group not in self._groups:
-                self._reported.pop((ProjectedDraw, group), None)
-            elif self._is_news(group, draw := self._draw(group)[0]):
-                results.append(draw)
+            if accounts := list(self._accounts_of(group).values()):
+                results += self._reporter.report(accounts, self._draw(group)[0])
+            else:
+                self._reporter.forget_group(group)
         return results
 
     def empty_draw(self, group: str) -> ProjectedDraw:
         """The draw of a group that has no book left."""
         now = datetime.fromtimestamp(self.market.clock, UTC)
         return projected_draw(group, [], self.scenarios, self.config.draw, now)[0]
-
-    def _is_news(self, name: str, result: MarginUpdate | ProjectedDraw) -> bool:
-        was = self._reported.get((type(result), name))
-        if was is result or (was is not None and replace(was, ts=result.ts) == result):
-            return False
-        self._reported[type(result), name] = result
-        return True
 
     def _group_close(self, group: str, close: DayClose) -> GroupClose:
         reference, accounts = self.market.reference, self._bring_up_to_date(group)
@@ -267,18 +277,3 @@ class Monitor:
     def what_if(self, question: WhatIf) -> WhatIfResult:
         group = self._group_with(question.account)
         return what_if(question, group, self.engine, self.config.draw)
-
-
-def _deficit(margin: MarginUpdate, collateral_ts: datetime) -> Deficit:
-    return Deficit(
-        ts=margin.ts,
-        account=margin.account,
-        member=margin.member,
-        group=margin.group,
-        deficit=round_to_cent(max(-margin.excess, 0.0)),
-        risk_charge=margin.risk_charge,
-        requirement=margin.requirement,
-        collateral=margin.collateral,
-        collateral_ts=collateral_ts,
-        incomplete=bool(margin.unpriced),
-    )

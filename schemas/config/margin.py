@@ -62,6 +62,51 @@ class StandInSettings(Section, frozen=True, kw_only=True):
     ] = 1.57
 
 
+class ConfirmationSettings(Section, frozen=True, kw_only=True):
+    """Which prices may be wrong, and how long a call that rests on one waits. Margins are
+    published at once in any case."""
+
+    jump: Annotated[
+        float,
+        Meta(gt=0, description="A tick that moves a price by more than this fraction is a jump."),
+    ] = 0.02
+    least_seconds: Annotated[
+        float,
+        Meta(
+            ge=0,
+            le=3600,
+            description="A call that rests on a jump waits for the next tick, for at least this "
+            "many seconds of event time.",
+        ),
+    ] = 5.0
+    most_seconds: Annotated[
+        float,
+        Meta(
+            ge=0,
+            le=3600,
+            description="On a symbol that ticks slowly it waits for three of the usual intervals "
+            "between ticks, but no longer than this.",
+        ),
+    ] = 300.0
+    split_tolerance: Annotated[
+        float,
+        Meta(
+            gt=0,
+            le=0.2,
+            description="A stock's opening looks like a split if its ratio to the last close is "
+            "within this fraction of a usual split ratio, such as 2, 3 for 2, or 1 for 10.",
+        ),
+    ] = 0.06
+    split_minutes: Annotated[
+        float,
+        Meta(
+            ge=0,
+            le=1440,
+            description="A call that rests on such an opening waits this long for the `split`.",
+        ),
+    ] = 30.0
+
+
 class MarginSettings(Section, frozen=True, kw_only=True):
     """How each account's margin is worked out."""
 
@@ -221,6 +266,7 @@ class MarginSettings(Section, frozen=True, kw_only=True):
             "core, up to 8.",
         ),
     ] = 0
+    confirmation: ConfirmationSettings = field(default_factory=ConfirmationSettings)
     stand_ins: StandInSettings = field(default_factory=StandInSettings)
 
     def __post_init__(self) -> None:

@@ -20,12 +20,14 @@ import asyncio
 import logging
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from datetime import UTC, datetime
 from itertools import count
 
 import msgspec
 
 from ...agents.routing import FundClock, RiskResult, route
 from ...schemas.journal import Batch
+from ...schemas.risk import InputSilent
 from ..service import MonitorService
 from ..tasks import first_of
 from .assignment import Assignment
@@ -57,6 +59,7 @@ class CommitSteps:
         self._outbox, self._fund_clock = Outbox(), FundClock()
         self._report_due = True
         self._calls_in_flight = asyncio.Lock()  # held while the fund is ahead of `call-events`
+        self._silent_since = self._now()  # when the last batch of events came
 
     async def run(self) -> None:
         """Ends only by failing or being cancelled, which is safe at any moment."""
@@ -106,6 +109,8 @@ class CommitSteps:
                     await self._report()
                     # Reading gets at least half the time, or long reports would make the lag grow.
                     report_by = self._now() + max(self._now() - began, _BACKLOG_SECONDS)
+                if not behind:
+                    self._note_silence()
                 await self._produce_results(tick_fund=not behind and self._fund_is_due())
                 if assignment.repeat and assignment.reported:
                     again, sequence = assignment.take_repeats(), owned.journal.sequence
@@ -142,6 +147,8 @@ class CommitSteps:
         )
         for batch, _ in batches:
             self._report_due |= bool(batch.entries or batch.scenarios)
+            if batch.entries:
+                self._silent_since = self._now()
             if assignment.reported and batch.entries:
                 assignment.unreported_since = assignment.unreported_since or batch.arrived
         batches.clear()
@@ -195,6 +202,15 @@ class CommitSteps:
     @property
     def _clock(self) -> float:
         return self._owned.risk.monitor.market.clock
+
+    def _note_silence(self) -> None:
+        """Event time stands still on a silent feed, so a call would wait for a price for ever."""
+        if not (self._fund and self._assignment.reported):
+            return
+        wait = self._fund.agent.seconds_until_believed()
+        if wait is not None and self._now() - self._silent_since > wait:
+            self._silent_since = self._now()
+            self._outbox.add_for_fund(InputSilent(ts=datetime.fromtimestamp(self._clock, UTC)))
 
     def _fund_is_due(self) -> bool:
         """Whether the market's time has reached one of the fund's deadlines."""

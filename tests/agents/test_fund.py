@@ -128,7 +128,7 @@ async def test_a_snapshot_of_version_1_keeps_opening():
 @pytest.mark.parametrize(
     "data, cause",
     [
-        (b'{"version": 2, "fund": []}', "version 2.*upgrade"),
+        (b'{"version": 3, "fund": []}', "version 3.*upgrade"),
         (b'{"version": 1, "fund": []}', "damaged"),
         (b'{"version": 1, "fu', "damaged"),
         (b"\xff", "damaged"),

@@ -19,6 +19,7 @@ export function unpaidCalls(overview) {
 
 function standing(call, now) {
   const left = call.due - now;
+  if (call.in_doubt) return ["in doubt", "bad"];
   if (call.state === "overdue" || left < 0) return [`${duration(Math.max(-left, 0))} late`, "bad"];
   return [`in ${duration(left)}`, left < URGENT ? "bad" : "warn"];
 }

@@ -51,6 +51,22 @@ def value(workers, account="a"):
     return house.last_margins(workers.read("margin-updates"))[account]["net_asset_value"]
 
 
+@simulated
+async def test_a_call_that_waits_for_a_second_price_is_made_when_the_feed_stays_silent():
+    workers = workers_with()
+    workers.start()
+    workers.send(*opening(), event("collateral", account="a", cash=1e6), trade(1, 1, quantity=1e5))
+    await workers.settle()
+    workers.send(tick(60, "ACME", 70))
+    await asyncio.sleep(3)
+    assert (
+        value(workers) == -3e6 and house.of_type(workers.read("call-events"), "margin_call") == []
+    )
+    await asyncio.sleep(4)
+    (call,) = house.of_type(workers.read("call-events"), "margin_call")
+    assert call["reason"] == "margin_deficit"
+
+
 A_DAY = [
     FUND,
     *opening(),
