@@ -92,7 +92,7 @@ def _warnings(
     unpriced: int,
     stale: list[str],
 ) -> list[str]:
-    warnings = {*portfolio.faults.values(), *charge.warnings}
+    warnings = {*portfolio.faults.values(), *portfolio.warnings, *charge.warnings}
     for symbol, exposure in portfolio.flagged.items():
         warnings.update(exposure.warnings)
         if exposure.unpriced and exposure.pricer.priced is None:
