@@ -17,8 +17,8 @@ from ...schemas.risk import (
     Unconfirmed,
 )
 from ..engine.kernels import totals as t
-from ..market.unconfirmed import PriceDoubts
 from ..market.market import MarketData
+from ..market.unconfirmed import PriceDoubts
 from .account import Margined, round_to_cent
 
 Result = MarginUpdate | ProjectedDraw | Deficit | LostPrices
