@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import get_args
 
 from ..core.calendar import DAY
+from ..core.market.expected import expected_price
 from ..core.market.market import MarketData
 from ..core.market.tape import Tick
 from ..core.products.known_symbols import INDICES
@@ -101,7 +102,8 @@ class TickGuard:
         passed: Verdict = (source, event, None)
         if price is None:
             return [passed]
-        last, unforeseen = self._last(symbol, time), price < 0 and not self._is_signed(symbol)
+        last = expected_price(self._market, symbol, time, price)
+        unforeseen = price < 0 and not self._is_signed(symbol)
         if last is None and not unforeseen:
             return [passed]
         last = last or Tick(time, 0.0)
@@ -211,8 +213,11 @@ class TickGuard:
         """A split or a listing that came late may explain a held tick."""
         held = self._held.get(symbol)
         time = held.tick.ts.timestamp() if held else 0.0
-        if not held or (last := self._last(symbol, time)) is None:
+        last = held and expected_price(self._market, symbol, time, self._price(held))
+        if not held:
             return []
+        if last is None:  # a first price waits only for being negative
+            return self.release(symbol) if self._is_signed(symbol) else []
         move = self._move(symbol, last.price, self._price(held))
         if held.wild:
             explained = move <= self._wild(symbol, time - last.time)
@@ -242,17 +247,6 @@ class TickGuard:
     def _is_signed(self, symbol: str) -> bool:
         listed = self._market.reference.instrument(symbol).negative_prices
         return listed or symbol in self._market.prices.went_negative
-
-    def _last(self, symbol: str, time: float) -> Tick | None:
-        """The last price, in the terms that hold at `time`, on whichever side of a split."""
-        last = self._market.spot(symbol)
-        if last is None:
-            return None
-        price, reference = last.price, self._market.reference
-        for split in reference.announced_splits(symbol):
-            in_effect, due = split in reference.splits, split.ts.timestamp() <= time
-            price *= split.ratio ** (in_effect - due)
-        return Tick(last.time, price)
 
     def _move(self, symbol: str, before: float, after: float, signed: bool = False) -> float:
         """The size of a move, as a log ratio."""

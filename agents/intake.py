@@ -19,7 +19,7 @@ from ..schemas.journal import GuardState
 from ..schemas.ledger import LedgerEvent
 from ..schemas.operations import ClockTick, DayClose
 from ..schemas.prices import Price
-from ..schemas.reference import Instrument, Split
+from ..schemas.reference import CorporateAction, Instrument, Split
 from ..schemas.rejected import rejection
 from ..schemas.risk import ProjectedDraw
 from .guards import TickGuard, TimeGuard, Verdict
@@ -68,6 +68,8 @@ class IntakeAgent:
             return [*self._expire(self.guards.clock), Admitted(source, event)]
         if isinstance(event, MarketEvent):
             check_market_event(event, market.reference)
+            if isinstance(event, Price) and (event.mid or 0.0) < 0:
+                self._check_first_price(event)
             if isinstance(event, DayClose) and not is_business_day(event.date):
                 # The fund would refuse it, and the books must not close without the fund.
                 reason = f"day_close: {event.date} is not a business day"
@@ -85,9 +87,17 @@ class IntakeAgent:
         elif isinstance(event, ProjectedDraw):
             event = replace(event, ledger_position=None)  # only our own draws have one
         admitted.append(Admitted(source, event))
-        if isinstance(event, Split | Instrument):
+        if isinstance(event, Split | CorporateAction | Instrument):
             admitted += self._pass(self._ticks.reconsider(event.symbol))
         return admitted
+
+    def _check_first_price(self, event: Price) -> None:
+        """A future's listing may be on the way, and on Kafka a refused event waits for that."""
+        reference, ticks = self.market.reference, self.market.prices.recent_ticks(event.symbol)
+        is_first = not ticks or event.ts.timestamp() < ticks[0].time
+        is_listed = event.symbol in reference.instruments.listed.current
+        if is_first and not is_listed and reference.product(event.symbol).is_marked_daily:
+            raise Unusable(f"{event.symbol} needs a listing if its first price is below zero")
 
     def _price(self, source: str, event: Price, now: float) -> list[Admitted]:
         clock, contract = self.guards.clock, self.market.reference.contract(event.symbol)

@@ -98,6 +98,11 @@ class Engine(Generic[Observer]):
         """What one unit of any symbol would trade at now; None if it cannot be priced."""
         reference = self.market.reference
         contract, underlying = reference.contract(symbol), reference.underlying_of(symbol)
+        if isinstance(contract, Series) and contract.certain:
+            (units, cash), spot = contract.certain, self.market.last_price(underlying)
+            return (
+                None if units and not spot else (units * (spot or 0.0) + cash) / contract.multiplier
+            )
         pricer = self._pricers.open(underlying)
         row = pricer.hold(contract) if isinstance(contract, Series) else None
         self._price(underlying)

@@ -33,6 +33,12 @@ class PricerCache:
 
     def _shock_of(self, symbol: str) -> Shock:
         reference = self.market.reference
+        parts = reference.today.parts(symbol)
+        if len(parts) > 1 and self._shocks:
+            values = {one: n * (self.market.last_price(one) or 0.0) for one, n in parts.items()}
+            moved = sum(value * self._shock_of(one).price for one, value in values.items())
+            first = self._shock_of(next(iter(parts)))
+            return first._replace(price=moved / sum(values.values()) if moved else 1.0)
         for name in reference.lineage(symbol):
             if shock := self._shocks.get(name):
                 if (leverage := reference.leverage(symbol, name)) == 1:

@@ -24,7 +24,7 @@ def doubts_about(underlying: str, market: MarketData, stale_seconds: float) -> l
     if followed.endswith("=F") and reference.instruments.is_stock(root := followed[:-2]):
         doubts.append(
             f"{root} is a stock here, so the futures root is named {followed}, in the scenario "
-            "set and in the settings too"
+            "set and in the liquidation settings too"
         )
     return doubts
 

@@ -12,13 +12,14 @@ from msgspec.structs import replace
 
 from ...core.calendar import NEW_YORK, add_business_days, is_business_day, new_york_day
 from ...core.history import CurveHistory
+from ...core.products.action import ActionEvent
 from ...core.products.known_symbols import INDICES
 from ...core.products.option import default_class
 from ...schemas.errors import Unusable
 from ...schemas.fields import Message
 from ...schemas.ledger import Collateral
 from ...schemas.prices import Price, PriceEvent, Rates
-from ...schemas.reference import Dividends, OptionClass, ReferenceEvent, Split
+from ...schemas.reference import CorporateAction, Dividends, OptionClass, ReferenceEvent
 from ...schemas.symbols import parse_option
 from ..books.accounts import checked
 from ..hints import NO_HINTS, Hints
@@ -32,7 +33,7 @@ from .quotes import curve_rates, series_prices, table_prices, warn_of_unquoted
 log = logging.getLogger(__name__)
 
 _UNDATED = datetime.fromtimestamp(0, UTC)
-_RESTATING = Split | OptionClass | Dividends
+_RESTATING = ActionEvent | OptionClass | Dividends
 
 
 def read_market(
@@ -50,9 +51,10 @@ def read_market(
     ts = as_of or _valuation_time(inputs, events)
     if not 1970 < ts.year < 2100:
         raise Unusable(f"the market files are from {ts.year}; give a time with --as-of")
-    splits = [event for event in events if isinstance(event, Split) and event.ts <= ts]
+    splits = [event for event in events if isinstance(event, ActionEvent) and event.ts <= ts]
     for split in splits:
-        log.warning("%s: only prices since its split of %s count", split.symbol, split.ts.date())
+        what = "corporate action" if isinstance(split, CorporateAction) else "split"
+        log.warning("%s: only prices since its %s of %s count", split.symbol, what, split.ts.date())
     chains = _current_chains(inputs.chains, ts)
     chains = [chain for chain in chains if not _predates(splits, chain.underlying, chain.ts)]
     spots = {chain.underlying: chain.spot for chain in chains if not math.isnan(chain.spot)}
@@ -137,11 +139,11 @@ def _current_events(events: list[Message], ts: datetime) -> list[Message]:
     return kept
 
 
-def _predates(splits: list[Split], underlying: str, ts: datetime | None) -> bool:
+def _predates(splits: list[ActionEvent], underlying: str, ts: datetime | None) -> bool:
     return any(s.symbol == underlying and ts and _UNDATED < ts < s.ts for s in splits)
 
 
-def _since(splits: list[Split], events: list[Message]) -> list[Message]:
+def _since(splits: list[ActionEvent], events: list[Message]) -> list[Message]:
     """Stamped with the valuation time, a price from before a split would pass for one after."""
     underlying_of = _underlyings(events)
     return [

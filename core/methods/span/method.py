@@ -64,7 +64,9 @@ class Span(MarginMethod):
 
 
 def _commodity(name: str, settings: SpanSettings) -> Commodity:
-    return settings.commodities.get(name, settings.default)
+    """A futures root is named CL=F where a stock has its ticker."""
+    known = settings.commodities
+    return known.get(name) or known.get(name.removesuffix("=F"), settings.default)
 
 
 def _parts(months: Mapping[str, list[Floats]], settings: SpanSettings) -> dict[str, float]:
