@@ -34,6 +34,7 @@ SAMPLES = [
     event("stock_loan", loan_id="l", account="a", symbol="ACME", quantity=1, cash=-100),
     event("fund", base_amount=1e6, prudential_margin=1e5),
     event("call_paid", call_id="c", amount=1),
+    event("call_withdrawn", call_id="c"),
     event("day_close", date=DAY),
     event("resizing_collected"),
     event("past_draws", days=[{"date": "2024-03-13", "draw": 1}]),
