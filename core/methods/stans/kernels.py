@@ -17,12 +17,13 @@ from ...pricing.terms import Records
 MINIMUM_COST = BUCKETS * BUCKETS
 EXTRA_TOTALS = MINIMUM_COST + 1
 
+_TENOR_BAND = math.log(4 / 3)  # the furthest that a band reaches from a tenor edge
+_KNOTS = 2 * (BUCKETS - 1)
+
 
 def bucket_knots(settings: LiquidationSettings, *, nearest: bool) -> Floats:
-    """A row for tenors and one for deltas: the buckets' edges if `nearest`, or else their centres.
-
-    A tenor's centre is a logarithm. The first and last buckets are taken to span a factor of four.
-    """
+    """A row for tenors and one for deltas: the buckets' edges if `nearest`, or else both ends of a
+    band around each edge. The tenors of the bands are logarithms."""
     return _knots(settings.tenor_edges, settings.delta_edges, nearest)
 
 
@@ -30,16 +31,29 @@ def bucket_knots(settings: LiquidationSettings, *, nearest: bool) -> Floats:
 def _knots(tenors: tuple[float, ...], deltas: tuple[float, ...], nearest: bool) -> Floats:
     if nearest:
         return np.array([tenors, deltas], dtype=np.float64)
-    logs = np.log(np.maximum([tenors[0] / 4, *tenors, tenors[-1] * 4], 1e-9))
-    edges = np.array([logs, [0, *deltas, 1]])
-    return (edges[:, :-1] + edges[:, 1:]) / 2 + 1e-12 * np.arange(BUCKETS)  # no two may be equal
+    logs = np.array([-np.inf, *np.log(np.maximum(tenors, 1e-9)), np.inf])
+    return np.array([_bands(logs, _TENOR_BAND), _bands(np.array([0, *deltas, 1]), np.inf)])
+
+
+def _bands(limits: Floats, furthest: float) -> Floats:
+    """A band reaches halfway across the narrower of its two buckets, so that none overlap."""
+    edges, halves = limits[1:-1], np.diff(limits) / 2
+    reaches = np.minimum(furthest, np.minimum(halves[:-1], halves[1:]))
+    ends = np.column_stack([edges - reaches, edges + reaches]).ravel()
+    return ends + 1e-12 * np.arange(_KNOTS)  # no two may be equal
+
+
+@kernel
+def _buckets(knot: int, weight: float) -> tuple[int, float]:
+    """A bucket and the weight of the next. An odd knot is where a band ends."""
+    return knot // 2, 1.0 if knot % 2 else weight
 
 
 @kernel
 def sum_vega_buckets(
     extra: Floats, rows: Indices, sizes: Floats, legs: Records, knots: Floats, minimum: float
 ) -> None:
-    """A series' vega is split between the four buckets around it, unless `knots` are edges."""
+    """A series' vega is split between buckets within a band, unless `knots` are edges."""
     tenors, deltas = knots[0], knots[1]
     for index in range(len(rows)):
         leg, long, short = legs[rows[index]], sizes[index, LONG], sizes[index, SHORT]
@@ -52,8 +66,8 @@ def sum_vega_buckets(
                 BUCKETS * edges_passed(leg.days, tenors) + edges_passed(leg.call_delta, deltas)
             ] += vega
         elif vega != 0:
-            shorter, later = between(math.log(leg.days), tenors, BUCKETS)
-            lower, higher = smoothly_between(leg.call_delta, deltas, BUCKETS)
+            shorter, later = _buckets(*between(math.log(leg.days), tenors, _KNOTS))
+            lower, higher = _buckets(*smoothly_between(leg.call_delta, deltas, _KNOTS))
             for tenor, by_tenor in ((shorter, 1 - later), (shorter + 1, later)):
                 extra[BUCKETS * tenor + lower] += vega * by_tenor * (1 - higher)
                 extra[BUCKETS * tenor + lower + 1] += vega * by_tenor * higher

@@ -41,16 +41,21 @@ def test_one_option_costs_its_vega_times_its_bucket():
     assert house.hold({call: -10}).liquidation_cost == approx(10 * vega * 0.022, abs=0.01)
 
 
-def test_vega_is_split_between_the_buckets_around_a_series():
+@pytest.mark.parametrize(
+    ("days", "spread"),
+    [
+        (60, 0.022),
+        (91, 0.027),
+        # The band runs from 68.25 to 121.33 days, and the grid rises by 0.01 a tenor.
+        (80, 0.022 + 0.01 * math.log(80 / 68.25) / math.log(16 / 9)),
+        (130, 0.032),
+    ],
+)
+def test_vega_is_split_between_buckets_only_near_their_edge(days, spread):
     house = market(
         nearest=False, classes={"spx": ONLY_VEGA}, tenor_correlation=1, delta_correlation=1
     )
-    call, vega = quoted(house, "SPXW", 60, 4000, 4000)
-    # The centres around 60 days are √(30 × 91) and √(91 × 182). Its delta, N(σ√T / 2), is 0.51617,
-    # between the centres 0.5 and 0.775. The grid rises by 0.01 a tenor and 0.001 a delta.
-    tenor = math.log(60 / math.sqrt(30 * 91)) / math.log(math.sqrt(182 / 30))
-    delta = 0.01617 / 0.275
-    spread = 0.022 + 0.01 * tenor + 0.001 * (3 * delta**2 - 2 * delta**3)
+    call, vega = quoted(house, "SPXW", days, 4000, 4000)
     assert house.hold({call: -10}).liquidation_cost == approx(10 * vega * spread, abs=0.02)
 
 
