@@ -177,7 +177,7 @@ class ChainPrices(OptionPrices):
         return _QuotedExpiry(self._chains[day], expiry, curve)
 
     def notes(self) -> list[str]:
-        notes = ["losses are changes in the listed series' mids"]
+        notes = ["losses run from the monitor's marks to the same series' mids two closes later"]
         gaps = [
             abs(chain.spot / self._closes[day] - 1)
             for day, chain in self._chains.items()

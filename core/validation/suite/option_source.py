@@ -60,8 +60,8 @@ class OptionSource:
         notes = self._prices.notes()
         if self._unpriced:
             notes.append(
-                f"left out a strategy {self._unpriced:,} times, because a leg had no price "
-                "two closes later"
+                "strategies left out for a day because a leg had no price two closes later: "
+                f"{self._unpriced:,}"
             )
         if self._is_redated:
             notes.append(
@@ -104,18 +104,20 @@ class _OptionDay:
 
     def held(self, contracts: dict[_Picked, float], *, is_hedged: bool) -> Struck | None:
         """None if a leg has no price at the end."""
-        loss = 0.0
+        loss = value = 0.0
         for series, size in contracts.items():
             before, after = self._value(series, self._today), self._value(series, self._end)
             if before is None or after is None:
                 return None
             loss += size * _MULTIPLIER * (before - after)
+            value += size * _MULTIPLIER * before
         quantities = {self._symbol(series): size for series, size in contracts.items()}
         if is_hedged:
             delta = sum(size * self._greeks(one)[0] for one, size in contracts.items())
             quantities[self._prices.underlying] = shares = -delta * _MULTIPLIER
             loss += shares * (self._spot - self._end_spot)
-        return Struck(quantities, loss)
+            value += shares * self._spot
+        return Struck(quantities, loss, value)
 
     def events(self) -> list[Price | Rates]:
         """The spot, the legs' quotes, and the calls and puts that give each expiry's forward."""

@@ -184,13 +184,18 @@ def _held(source: StrategySource, name: StrategyName, direction: Direction) -> H
 def _margined(
     source: StrategySource, struck: StruckDay, scenarios: ScenarioSet, config: Config
 ) -> Iterator[tuple[HeldStrategy, tuple[MarginUpdate, float]]]:
-    """Each strategy is an account of its own in each direction."""
+    """Each strategy is an account of its own in each direction.
+
+    Its loss starts from the monitor's own value of it, which may be a little off the mids. That is
+    the value that the requirement credits, and so the one from which the risk charge must reach.
+    """
     monitor, ts = Monitor(config, scenarios), close_of(struck.day)
     events, accounts = list(struck.events), {}
     for name, strategy in struck.strategies.items():
         for direction, sign in DIRECTIONS.items():
             account = f"{direction} {name.name}"
-            accounts[account] = _held(source, name, direction), round(sign * strategy.loss, 2)
+            later_value = sign * (strategy.value - strategy.loss)
+            accounts[account] = _held(source, name, direction), later_value
             positions = [
                 Position(symbol=symbol, quantity=sign * quantity)
                 for symbol, quantity in strategy.quantities.items()
@@ -198,8 +203,9 @@ def _margined(
             events.append(Account(ts=LONG_AGO, account=account, member="suite", kind="firm"))
             events.append(Positions(ts=ts, account=account, positions=positions))
     monitor.apply_all(events)
-    for account, (held, loss) in accounts.items():
-        yield held, (fully_priced(monitor.margin(account), struck.day), loss)
+    for account, (held, later_value) in accounts.items():
+        margin = fully_priced(monitor.margin(account), struck.day)
+        yield held, (margin, round(margin.net_asset_value - later_value, 2))
 
 
 def _missing_days(covered: set[int], calendar: list[date]) -> list[str]:

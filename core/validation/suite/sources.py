@@ -18,6 +18,7 @@ class Struck:
 
     quantities: dict[str, float]  # by symbol
     loss: float
+    value: float = 0.0  # at the source's prices, when it is struck; a future has none
 
 
 @dataclass

@@ -73,8 +73,10 @@ def test_each_name_is_held_a_million_long_and_short():
 
 def test_the_margin_is_what_calibrate_and_the_monitor_charge():
     day, inputs = date(2019, 12, 5), ([SPX, STOCK], CONFIG.scenarios)
-    monthly = calibrate(*inputs, implied={"SPX": [VIX]}, as_of=date(2019, 11, 29))
-    monitor = Monitor(CONFIG, calibrate(*inputs, as_of=day, previous=monthly))
+    scenarios = None
+    for as_of in (date(2019, 10, 31), date(2019, 11, 29), day):  # a refit is phased in
+        scenarios = calibrate(*inputs, implied={"SPX": [VIX]}, as_of=as_of, previous=scenarios)
+    monitor = Monitor(CONFIG, scenarios)
     ts = datetime(2019, 12, 5, 21, tzinfo=UTC)
     monitor.apply(Account(ts=ts, account="A", member="M", kind="firm"))
     monitor.apply(Price(ts=ts, symbol="ABC", price=close(STOCK, day)))
