@@ -2,31 +2,35 @@
 
 import logging
 import math
+from heapq import nsmallest
+from statistics import median
 
 from msgspec.structs import replace
 
-from ..core.market.implied_levels import PARITY, QUIET_SECONDS, STATED
 from ..core.market.market import MarketData
-from ..core.market.volatility.quotes import FORGOTTEN_SECONDS, Quote, read_next_quote
-from ..core.market.volatility.surprise import surprise
+from ..core.market.volatility.quotes import Quote, read_next_quote
+from ..core.market.volatility.surprise import is_far_off, rough_volatility
 from ..core.products.option import Series
 from ..schemas.config.stream import GuardSettings
 from ..schemas.journal import GuardState, Held
 from ..schemas.prices import Price
 from .guards import Verdict
+from .stated_spots import SAME_SPOT, StatedSpots
 
 log = logging.getLogger(__name__)
 
 _LIVE_SECONDS = 300.0  # a series is live if it was quoted this recently
 _FRESH_SECONDS = 45.0  # and it speaks against a held quote if it was quoted this near to it
 _FEW, _MANY = 3, 8  # live series in an expiry
-_SAME_SPOT = 0.005  # the share by which `underlying_price` may differ from a fresh tick
+_NEARER = 1.25  # a last quote this far from its neighbours was itself far off
+_REFUSAL_KEPT = 900.0  # seconds, within which the next quote may still confirm it
 
 
 class QuoteGuard:
     def __init__(self, settings: GuardSettings, state: GuardState, market: MarketData) -> None:
         self._settings, self._market = settings, market
         self._held, self._jumps = state.held_quotes, state.quote_jumps
+        self._spots = StatedSpots(settings, state, market)
         # No hold ends before these, in event time and on the machine's clock.
         self._due = self._due_now = -math.inf
 
@@ -35,14 +39,14 @@ class QuoteGuard:
         known = self._latest(series)
         quote, good = read_next_quote(event, series, known), known and known.best
         good = good if good and good.has_mid else None
-        quote.spot = self._spot(quote, good)
+        quote.spot = self._spots.spot_of(quote, good)
         if event.underlying_price is not None and quote.stated_spot is None:
             event = replace(event, underlying_price=None)
         passed: Verdict = (source, event, None)
         held = self._held.get(event.symbol)
-        if good is None or quote.is_empty or quote.time < good.time:
+        if good is None or quote.is_empty or not good.time <= quote.time < series.expires:
             return [passed]
-        far = self._surprise(quote, good, self._settings.quote_ratio)
+        far = self._is_far(quote, good, self._settings.quote_ratio)
         if held is None:
             return self._hold(source, event, quote, good, now) if far else [passed]
         if event == held.tick and not held.refused:
@@ -54,6 +58,14 @@ class QuoteGuard:
 
         del self._held[event.symbol]
         confirms = far and event != held.tick and not self._contradicts(quote, held)
+        # A fault may last for a few quotes, so a jump in one series must last a few seconds.
+        wait = held.patience if held.repeated else min(held.patience, self._settings.pause_seconds)
+        left = held.tick.ts.timestamp() + wait - quote.time
+        if confirms and left > 0:
+            self._keep(
+                replace(held, source=source, tick=event, since=now, patience=left, repeated=True)
+            )
+            return []
         reason = None if confirms else _refusal(held, "its next quote did not confirm it")
         verdicts: list[Verdict] = [] if held.refused else [(held.source, held.tick, reason)]
         if far and not confirms:
@@ -63,7 +75,7 @@ class QuoteGuard:
     def bears_out(self, event: Price, underlying: str, price: float) -> bool:
         """Whether a quote, once judged, confirms its underlying's jump to `price`."""
         stated = event.underlying_price
-        if stated is not None and abs(stated - price) <= _SAME_SPOT * abs(price):
+        if stated is not None and abs(stated - price) <= SAME_SPOT * abs(price):
             return True
         return self._jumps.get(underlying) == event.ts.timestamp()
 
@@ -73,11 +85,7 @@ class QuoteGuard:
         for held, series in self._holds_on(underlying):
             known, quote = self._latest(series), self._held_quote(held, series)
             good = known and known.best
-            if (
-                good
-                and good.has_mid
-                and not self._surprise(quote, good, self._settings.quote_ratio)
-            ):
+            if good and good.has_mid and not self._is_far(quote, good, self._settings.quote_ratio):
                 del self._held[held.tick.symbol]
                 verdicts.append((held.source, held.tick, None))
         return verdicts
@@ -91,10 +99,10 @@ class QuoteGuard:
         for symbol, held in list(self._held.items()):
             due, due_now = held.tick.ts.timestamp() + held.patience, held.since + held.patience
             if held.refused:
-                if time > due + FORGOTTEN_SECONDS:
+                if time > due + _REFUSAL_KEPT:
                     del self._held[symbol]
             elif time > due or now > due_now:
-                ended.append((held, self._is_alone(held)))
+                ended.append((held, not held.repeated and self._is_alone(held)))
             else:
                 self._due, self._due_now = min(self._due, due), min(self._due_now, due_now)
         verdicts: list[Verdict] = []
@@ -116,13 +124,13 @@ class QuoteGuard:
         if time == jump or (good.time < jump and time - jump <= _LIVE_SECONDS):
             return [passed]
         others = [one for one in self._neighbours(series) if time - one.time <= _LIVE_SECONDS]
-        if time - good.time > FORGOTTEN_SECONDS and not any(time - one.time > 1 for one in others):
-            return [passed]  # nothing recent speaks against it
+        if _rejoins(quote, good, others):
+            return [passed]
         live = len(others) + 1
-        if live < _MANY and not self._surprise(quote, good, settings.thin_quote_ratio):
+        if live < _MANY and not self._is_far(quote, good, settings.thin_quote_ratio):
             return [passed]
         holding = sum(one.event.symbol in self._held for one in others) + 1
-        if holding > 1 and 2 * holding > live:
+        if holding > 1 and 2 * holding > live and not _is_a_bare_offer(quote):
             self._jumps[series.underlying] = time
             released = [held for held, _ in self._holds_on(series.underlying)]
             for held in released:
@@ -130,11 +138,14 @@ class QuoteGuard:
             return [*((held.source, held.tick, None) for held in released), passed]
         patience = settings.quote_hold_seconds if live >= _FEW else settings.hold_seconds
         last = good.iv or 0.0 if good.is_stub else good.mid
-        self._held[event.symbol] = Held(source, event, last, False, now, patience=patience)
-        self._due = min(self._due, time + patience)
-        self._due_now = min(self._due_now, now + patience)
+        self._keep(Held(source, event, last, False, now, patience=patience))
         log.info("%s: holding a far-off quote of %s", source, event.symbol)
         return []
+
+    def _keep(self, held: Held) -> None:
+        self._held[held.tick.symbol] = held
+        self._due = min(self._due, held.tick.ts.timestamp() + held.patience)
+        self._due_now = min(self._due_now, held.since + held.patience)
 
     def _is_alone(self, held: Held) -> bool:
         """Whether its neighbours were quoted beside it or since, and hardly any is far off too."""
@@ -145,47 +156,19 @@ class QuoteGuard:
             one.time >= time - _FRESH_SECONDS and one.event.symbol not in self._held
             for one in others
         )
+        if isinstance(series, Series) and _is_a_bare_offer(self._held_quote(held, series)):
+            return len(others) + 1 >= _FEW
         return against >= 3 * holding
 
-    def _spot(self, quote: Quote, good: Quote | None) -> float:
-        """The price at which a quote was made. Sets its `stated_spot`, unless that looks wrong."""
-        prices, underlying = self._market.prices, quote.series.underlying
-        level, stated = prices.spot(underlying), quote.event.underlying_price
-        quote.stated_spot, book = stated, prices.quote_book(underlying)
-        if level is None or stated is None or (book and book.is_on_a_vix_future):
-            return level.price if level else math.nan if stated is None else stated
-        if min(stated, level.price) <= 0 or abs(stated / level.price - 1) <= _SAME_SPOT:
-            return stated if stated > 0 else level.price
-        settings, off = self._settings, max(stated / level.price, level.price / stated)
-        fresh = abs(quote.time - level.time) <= QUIET_SECONDS
-        fresh = fresh and prices.implied_from(underlying) not in (PARITY, STATED)
-        wrong = off > settings.wild_ratio or (fresh and off > settings.suspect_ratio)
-        if good:
-            # The quote's own price tells which of the two it was made at, unless both would do.
-            carry = prices.carry(underlying)
-            far_as_stated, far_at_level = (
-                bool(surprise(quote, spot, good, carry, settings.quote_ratio))
-                for spot in (stated, level.price)
-            )
-            if far_as_stated != far_at_level:
-                wrong = far_as_stated
-            elif not far_at_level:
-                wrong = wrong or fresh
-        if not wrong:
-            return stated
-        log.info("%s: ignoring an `underlying_price` of %g", quote.event.symbol, stated)
-        quote.stated_spot = None
-        return level.price
-
-    def _surprise(self, quote: Quote, good: Quote, ratio: float) -> bool:
+    def _is_far(self, quote: Quote, good: Quote, ratio: float) -> bool:
         carry = self._market.prices.carry(quote.series.underlying)
-        return bool(surprise(quote, quote.spot, good, carry, ratio))
+        return is_far_off(quote, quote.spot, good, carry, ratio)
 
     def _contradicts(self, quote: Quote, held: Held) -> bool:
         before = self._held_quote(held, quote.series)
         if not before.has_mid:  # only its limits can be compared
             return quote.bid > before.ask or quote.ask < before.bid
-        return self._surprise(quote, before, self._settings.quote_ratio)
+        return self._is_far(quote, before, self._settings.quote_ratio)
 
     def _held_quote(self, held: Held, series: Series) -> Quote:
         quote = read_next_quote(held.tick, series, self._latest(series))
@@ -212,6 +195,26 @@ class QuoteGuard:
         book = self._market.prices.quote_book(series.underlying)
         quotes = book.of_expiry(series.expires) if book else ()
         return [one for one in quotes if one.series.symbol != series.symbol and one.has_mid]
+
+
+def _is_a_bare_offer(quote: Quote) -> bool:
+    """A chain of low offers with no bids is more often an outage than a fall in volatility."""
+    return not quote.bid and quote.iv is None
+
+
+def _rejoins(quote: Quote, good: Quote, others: list[Quote]) -> bool:
+    """Whether it is the last quote that was far off, and this one is back among its neighbours."""
+    strike, sign = quote.series.strike, quote.series.sign
+    alike = (one for one in others if one.series.sign == sign)
+    nearest = nsmallest(
+        3, alike, key=lambda one: (abs(one.series.strike - strike), one.event.symbol)
+    )
+    around = sorted(filter(math.isfinite, map(rough_volatility, nearest)))
+    if len(around) < 2 or not quote.has_mid:
+        return False
+    level = median(around)
+    was, now = (abs(math.log(rough_volatility(one) / level)) for one in (good, quote))
+    return now < math.log(_NEARER) and not was <= max(math.log(_NEARER), 3 * now)
 
 
 def _refusal(held: Held, why: str) -> str:

@@ -45,6 +45,7 @@ class Held(Struct):
     since: float  # on the machine's clock
     refused: bool = False  # and reported; a later tick near its price is accepted all the same
     patience: float = 0.0  # seconds that it waits, if longer than `hold_seconds`
+    repeated: bool = False  # a second quote has agreed with the first
 
 
 class GuardState(Struct, kw_only=True):
@@ -55,6 +56,7 @@ class GuardState(Struct, kw_only=True):
     # When many prices last jumped together: by fundamental, or "" for the whole market.
     tick_jumps: dict[str, float] = {}
     quote_jumps: dict[str, float] = {}  # the same for options' quotes, by underlying
+    doubted_spots: dict[str, Price] = {}  # by underlying, a quote whose `underlying_price` jumped
 
 
 class Waiting(Struct, frozen=True):

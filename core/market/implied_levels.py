@@ -17,6 +17,8 @@ from .volatility.forwards import PAIR_SECONDS
 from .volatility.quotes import Quote
 
 QUIET_SECONDS = 120.0  # an underlying is quiet once its last tick is older than this
+_LAG_SECONDS = 10.0  # and behind after this, when other news counts only if it shows a jump
+JUMP = 0.01  # as a share of the price
 PARITY, STATED = "put-call parity", "`underlying_price`"  # any other source is a future's symbol
 
 _OLDEST_BASIS = 900.0  # seconds by which a future's tick may precede the tick that it is set beside
@@ -67,10 +69,14 @@ class ImpliedLevels:
         tape = self._tapes.get(symbol)
         return tape is None or time - tape.last.time > QUIET_SECONDS
 
+    def is_behind(self, symbol: str, time: float) -> bool:
+        tape = self._tapes.get(symbol)
+        return tape is None or time - tape.last.time > _LAG_SECONDS
+
     def current(self, symbol: str) -> Level | None:
         """None unless it stands in for the last tick."""
         implied = self.by_symbol.get(symbol)
-        if implied and implied.levels and self.is_quiet(symbol, implied.levels[-1].time):
+        if implied and implied.levels and self.is_behind(symbol, implied.levels[-1].time):
             return implied.levels[-1]
         return None
 
@@ -78,18 +84,19 @@ class ImpliedLevels:
         """By the ticks, or by an implied level if they had stopped. NaN with neither."""
         tape, implied = self._tapes.get(symbol), self.by_symbol.get(symbol)
         tick = tape.tick_at(time) if tape else Tick(-math.inf, math.nan)
-        if implied is None or time - tick.time <= QUIET_SECONDS:
+        if implied is None or time - tick.time <= _LAG_SECONDS:
             return tick.price
         before = after = None
         for level in reversed(implied.levels):
             if level.time <= time:
-                before = level if level.time - tick.time > QUIET_SECONDS else None
+                before = level if level.time - tick.time > _LAG_SECONDS else None
                 break
             after = level
         if before and time - before.time <= QUIET_SECONDS:
             return before.price
         # The first quotes of a burst come before the pair that tells the level.
-        if after and after.source in (PARITY, STATED) and after.time - time <= _READING_SECONDS:
+        told = after and after.source in (PARITY, STATED) and time - tick.time > QUIET_SECONDS
+        if after and told and after.time - time <= _READING_SECONDS:
             return after.price
         return (before or (after if tape is None else None) or tick).price
 
@@ -122,10 +129,10 @@ class ImpliedLevels:
         return moved
 
     def _by_future(self, symbol: str, index: str, future: Instrument, tick: Tick) -> float | None:
-        """Its last tick, moved as far as the future has moved since. None unless it is quiet."""
+        """Its last tick, moved as far as the future has moved since. None unless it is behind."""
         tape = self._tapes.get(symbol)
         then = tape and self._basis(symbol, tape.last.time, future.symbol)
-        if not self.is_quiet(symbol, tick.time):
+        if not self.is_behind(symbol, tick.time):
             return None
         if tape is None or then is None:
             return self._by_carry(index, future, tick) if symbol == index else None
@@ -169,8 +176,8 @@ class ImpliedLevels:
     # From the options' quotes
 
     def needs_quotes(self, symbol: str, time: float) -> bool:
-        """Whether it is quiet, and no future tells where it is."""
-        if not self.is_quiet(symbol, time):
+        """Whether it is behind, and no future tells where it is."""
+        if not self.is_behind(symbol, time):
             return False
         level = self.current(symbol)
         return not level or level.source in (PARITY, STATED) or time - level.time > QUIET_SECONDS
@@ -189,7 +196,8 @@ class ImpliedLevels:
 
     def take_pair(self, symbol: str, scale: float, one: Quote, other: Quote) -> bool:
         """A call and a put at one strike, on `scale` times the underlying."""
-        found = self._parity(one, other) if self.is_quiet(symbol, other.time) else None
+        together = abs(one.time - other.time) <= 1 and self.is_behind(symbol, other.time)
+        found = self._parity(one, other) if together or self.is_quiet(symbol, other.time) else None
         if found is None:
             return False
         (price, error), series = found, one.series
@@ -240,7 +248,10 @@ class ImpliedLevels:
         return self._set(symbol, median._replace(time=reading.time))
 
     def _set(self, symbol: str, level: Level) -> bool:
-        levels = self._of(symbol).levels
+        levels, tape = self._of(symbol).levels, self._tapes.get(symbol)
+        is_news = self.is_quiet(symbol, level.time) or self.current(symbol)
+        if tape and not is_news and abs(level.price - tape.last.price) <= JUMP * abs(level.price):
+            return False
         if levels and level.time <= levels[-1].time:
             if level.time < levels[-1].time or level == levels[-1]:
                 return False

@@ -17,7 +17,7 @@ from ..pricing.curve import Curve
 from ..pricing.formulas import BACHELIER
 from ..products.known_symbols import MINI_INDICES, VIX, with_minis
 from ..products.option import Series
-from .implied_levels import STATED, Implied, ImpliedLevels
+from .implied_levels import JUMP, STATED, Implied, ImpliedLevels
 from .quote_book import QuoteBook, StoredQuote
 from .reference import Reference
 from .tape import Tape, Tick
@@ -36,6 +36,7 @@ class PricesState(Struct, frozen=True, kw_only=True):
     yields: dict[str, Tick]
     # By the symbol of a doubtful latest quote: the last good one, and when the doubtful ones began.
     earlier_quotes: dict[str, tuple[StoredQuote, float]] = {}
+    waiting_quotes: list[str] | None = None  # as `QuoteBook.waiting`; None if any may be
     implied: dict[str, Implied] = {}
     widths: dict[str, UsualWidth] = {}
     went_negative: list[str] = []
@@ -106,6 +107,12 @@ class PriceBook:
         return traded and self.reference.instrument(symbol).kind == "index"
 
     def tick(self, symbol: str, tick: Tick) -> None:
+        before, tape = self.spot(symbol), self._tapes.get(symbol)
+        jumped = before and abs(tick.price - before.price) > JUMP * abs(before.price)
+        for underlying in with_minis(symbol) if tape and jumped else ():
+            source, scale = self._source(underlying)
+            if source == symbol and (book := self._books.get(underlying)):
+                book.anchor_ahead(Tick(tick.time, scale * tick.price), self.carry(underlying))
         newest = self._add(symbol, tick)
         unannounced = tick.price < 0 and not self.reference.instrument(symbol).negative_prices
         if unannounced and symbol not in self.went_negative:
@@ -140,7 +147,8 @@ class PriceBook:
         symbol, scale = self._source(series.underlying)
         stated, tape = self._stated_spot(event, series), self._tapes.get(symbol)
         repeats = stated and tape and math.isclose(stated, scale * tape.last.price)
-        if repeats and levels.is_quiet(symbol, time):  # the vendor's price is as old as ours
+        if repeats and levels.is_behind(symbol, time) and self.implied_from(symbol) != STATED:
+            # The vendor's price is as old as ours.
             event, stated = replace(event, underlying_price=None), None
         known = book.latest(series.symbol)
         quote = read_next_quote(event, series, known)
@@ -220,6 +228,7 @@ class PriceBook:
         """
         self.changes.note_all()
         filed = [(name, quote) for name, book in self._books.items() for quote in book.quotes()]
+        waiting = set(self._waiting())
         for table in (self._books, self._carries, self.in_use):
             table.clear()
 
@@ -234,7 +243,7 @@ class PriceBook:
                 earlier = before.earlier and reread(underlying, before.earlier)
                 if earlier and earlier.series.symbol == quote.series.symbol:
                     quote.earlier, quote.since = earlier, before.since
-                self._put_back(quote)
+                self._put_back(quote, before.event.symbol in waiting)
 
     def _reread(self, stored: StoredQuote) -> Quote | None:
         (event, spot), series = stored, self.reference.contract(stored[0].symbol)
@@ -244,8 +253,11 @@ class PriceBook:
         quote.stated_spot = self._stated_spot(event, series)
         return quote
 
-    def _put_back(self, quote: Quote) -> None:
-        self._book(quote.series.underlying).put_back(quote)
+    def _waiting(self) -> list[str]:
+        return [symbol for book in self._books.values() for symbol in book.waiting()]
+
+    def _put_back(self, quote: Quote, waiting: bool) -> None:
+        self._book(quote.series.underlying).put_back(quote, waiting)
         self.watch(quote.series)
 
     # Answering questions
@@ -344,6 +356,7 @@ class PriceBook:
                 for quote in quotes
                 if quote.earlier
             },
+            waiting_quotes=self._waiting(),
             implied=deepcopy(self._levels.by_symbol),
             widths=dict(self._widths),
             went_negative=sorted(self.went_negative),
@@ -356,10 +369,11 @@ class PriceBook:
         for symbol, ticks in state.ticks.items():
             for tick in ticks:
                 self._add(symbol, tick)
+        waiting = None if state.waiting_quotes is None else set(state.waiting_quotes)
         for quote in filter(None, map(self._reread, state.quotes)):
             if earlier := state.earlier_quotes.get(quote.event.symbol):
                 quote.earlier, quote.since = self._reread(earlier[0]), earlier[1]
-            self._put_back(quote)
+            self._put_back(quote, waiting is None or quote.event.symbol in waiting)
             # A snapshot with no implied levels may know an underlying by its quotes alone.
             symbol, scale = self._source(quote.series.underlying)
             if quote.stated_spot and symbol not in self._tapes and symbol not in state.implied:

@@ -6,11 +6,16 @@ from collections.abc import Callable, Collection
 
 from ...schemas.prices import Price
 from ..products.option import Series
+from .tape import Tick
 from .volatility.carry import Carry
 from .volatility.quotes import Quote
 from .volatility.surface import Surface
+from .volatility.surprise import is_far_off
 
 StoredQuote = tuple[Price, float | None]  # with its underlying's price at the time
+
+_LEAD_SECONDS = 5.0
+_RATIO = 1.1  # by which a volatility may change without a cause
 
 
 class QuoteBook:
@@ -24,7 +29,7 @@ class QuoteBook:
         self._spot_at = spot_at
         self._quotes: dict[str, Quote] = {}
         self._by_expiry: dict[float, dict[str, Quote]] = defaultdict(dict)
-        self._waiting: dict[str, Quote] = {}  # those that a tick or a level may still precede
+        self._waiting: dict[str, Quote] = {}
         # A burst of quotes revises the implied level many times, so those that wait catch up later.
         self._behind = False
         self._level_time = -math.inf
@@ -46,6 +51,10 @@ class QuoteBook:
         self.catch_up()
         return self._quotes.values()
 
+    def waiting(self) -> Collection[str]:
+        """The series whose quotes a tick or an implied level may still precede."""
+        return self._waiting.keys()
+
     def open_surface(self, carry: Carry) -> Surface:
         self.surface = Surface(carry, self.catch_up)
         for quote in self._quotes.values():
@@ -62,13 +71,13 @@ class QuoteBook:
         elif quote.precede(known) and self.surface:
             self.surface.quote(known)
 
-    def put_back(self, quote: Quote) -> None:
+    def put_back(self, quote: Quote, waiting: bool) -> None:
         """Files a quote that was taken before. After a split, two may be of the same series."""
         known = self._quotes.get(quote.series.symbol)
         if known and quote.time < known.time:
             quote.best.precede(known)
             return
-        open_still = self._anchor(quote)
+        open_still = (waiting or math.isnan(quote.spot)) and self._anchor(quote)
         if known and quote.earlier is None:
             quote.follow(known)
         self._file(quote, open_still)
@@ -110,6 +119,18 @@ class QuoteBook:
         """After the newest tick."""
         waiting, self._behind = self._waiting.items(), False
         self._waiting = {symbol: quote for symbol, quote in waiting if self._anchor_again(quote)}
+
+    def anchor_ahead(self, tick: Tick, carry: Carry) -> None:
+        """Before a tick that jumps is taken. Quotes often show the jump a moment earlier."""
+        self.catch_up()
+        for quote in list(self._waiting.values()):
+            good = quote.earlier
+            if good and good.has_mid and 0 < tick.time - quote.time <= _LEAD_SECONDS:
+                spots = quote.spot, tick.price
+                before, after = (is_far_off(quote, spot, good, carry, _RATIO) for spot in spots)
+                if before and not after:
+                    quote.spot = tick.price
+                    self._file(quote, open_still=False)
 
     def anchor_between(self, start: float, end: float) -> None:
         """After a tick that came late."""

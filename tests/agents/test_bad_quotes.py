@@ -129,9 +129,53 @@ async def test_a_real_volatility_spike_gets_through_at_once(half_width, strikes)
     assert calls and not of_type(results, "rejected")
 
 
-async def test_one_series_that_jumps_is_believed_at_its_second_quote():
-    marks, _, _ = await outcome(quote(30, bid=3, ask=3.1), quote(31, bid=3.05, ask=3.15))
-    assert 3.05 <= marks["00:31"] <= 3.15
+async def test_one_series_that_jumps_is_believed_once_it_has_stayed_there():
+    jump = [quote(30, bid=3, ask=3.1), quote(31, bid=3.05, ask=3.15)]
+    marks, _, _ = await outcome(*jump, tick(36, "ACME", 100))
+    assert 3.05 <= marks["00:36"] <= 3.15
+    marks, calls, _ = await outcome(*jump, *chain(32))
+    assert max(marks.values()) < 1 and not calls
+
+
+async def test_a_quote_that_rejoins_its_neighbours_is_used_at_once():
+    marks, _, _ = await outcome(quote(30, bid=3, ask=3.1), quote(40, bid=3, ask=3.1), *chain(50))
+    assert marks["00:40"] >= 3 and marks["00:50"] == approx(fair(92), abs=0.005)
+
+
+@pytest.mark.parametrize("bad", [{"bid": 8, "ask": 8.1}, {"bid": 1, "ask": 4.5}], ids=str)
+async def test_a_quiet_lone_series_is_guarded_too(bad):
+    events = [quote(1200, **bad), *chain(1201, strikes=[92])]
+    marks, calls, _ = await outcome(*events, strikes=[92])
+    assert max(marks.values()) < 1.02 and not calls
+
+
+async def test_a_spike_counts_even_if_only_the_bids_show_it():
+    stubs = [one | {"ask": 6 * one["bid"]} for one in chain(30, volatility=0.9)]
+    marks, calls, _ = await outcome(*stubs)
+    assert marks["00:30"] >= fair(92, volatility=0.9) - 0.02 and calls
+
+
+async def test_a_chain_of_one_cent_offers_is_an_outage():
+    offers = [one | {"bid": 0, "ask": 0.01} for one in chain(30)]
+    marks, _, _ = await outcome(*offers, tick(300, "ACME", 100))
+    assert min(marks.values()) > 0.9
+
+
+async def test_a_crash_that_the_quotes_show_before_the_tick_counts_once():
+    marks, _, _ = await outcome(*chain(30, 85, 0.6), tick(31, "ACME", 85))
+    assert marks["00:31"] == approx(fair(92, 85, 0.6), rel=0.005)
+
+
+async def test_a_crash_that_only_the_quotes_report_counts():
+    marks, calls, _ = await outcome(*chain(30, 85, 0.6, underlying_price=85))
+    assert marks["00:30"] == approx(fair(92, 85, 0.6), rel=0.005) and calls
+
+
+@pytest.mark.parametrize("fields", [{"iv": 0.3}, {"bid": 0, "ask": 0}], ids=str)
+async def test_a_jump_in_a_quiet_underlyings_stated_price_needs_a_second_quote(fields):
+    first, second = (quote(at, underlying_price=70, **fields) for at in (600, 601))
+    marks, _, _ = await outcome(first, second)
+    assert marks["10:00"] < 1 and marks["10:01"] == approx(22, abs=0.01)
 
 
 async def test_a_far_off_quote_that_nothing_confirms_is_reported():

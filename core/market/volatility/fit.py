@@ -46,7 +46,8 @@ def _choose(mark: Records, quotes: Records, row: int) -> None:
         return
     mark.low, mark.high, mark.slot = latest.low, latest.high, 2 * row
     if not math.isnan(earlier.time) and not math.isnan(earlier.mid):
-        contradicted = not latest.stub and not latest.low <= earlier.mid <= latest.high
+        reach = (latest.high - latest.low) / 2
+        contradicted = not (latest.stub or latest.low - reach <= earlier.mid <= latest.high + reach)
         if math.isnan(latest.mid) or (latest.weak and not contradicted):
             mark.slot += 1
     used = quotes[mark.slot]

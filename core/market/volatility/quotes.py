@@ -15,7 +15,8 @@ from ...products.option import Series
 
 WIDER = 3.0  # a market more than this many times as wide as the last good one is suddenly wide
 PATIENCE_SECONDS = 120.0  # one that stays wide for this long is the market
-FORGOTTEN_SECONDS = 900.0  # and so is any that follows a good one this old
+FORGOTTEN_SECONDS = 12 * 3600.0  # and so is any that follows a good one from another session
+NEARLY_SPANS = 0.75  # and any whose mid is more than this share of its width from the last
 
 _STUB_RATIO = 5.0  # of the ask to the bid
 _NARROW_SHARE = 0.1  # of the mid
@@ -69,7 +70,7 @@ class Quote:
             width > max(WIDER * usual, _NARROW_SHARE * self.mid, _NARROW_IN_DOLLARS)
             and self.time - self.since < PATIENCE_SECONDS
             and self.since - earlier.time <= FORGOTTEN_SECONDS
-            and (earlier.is_stub or self.bid <= earlier.mid <= self.ask)
+            and (earlier.is_stub or abs(earlier.mid - self.mid) <= NEARLY_SPANS * width)
         )
 
     @property
@@ -96,7 +97,9 @@ class Quote:
         if good.is_empty or not (good.has_mid or self.is_empty):
             return
         self.earlier, self.since = good, self.time if good is known else known.since
-        if self.is_weak or not self.is_possible:
+        # After a jump it is kept as well, to show whether the quote ran ahead of its tick.
+        jumped = abs(self.mid - good.mid) > _NARROW_SHARE * good.mid + _NARROW_IN_DOLLARS
+        if self.is_weak or not self.is_possible or (jumped and not self.is_stub):
             good.earlier = None
         else:
             self.earlier = None

@@ -47,20 +47,35 @@ def _expected_range(
     return low + offset, high + offset
 
 
-def surprise(quote: Quote, spot: float, good: Quote, carry: Carry, ratio: float) -> int:
-    """1 if `quote`, made at `spot`, is too high; -1 if it is too low; otherwise 0.
+def rough_volatility(quote: Quote) -> float:
+    """With no regard to carry or early exercise. NaN if the quote has none."""
+    series, spot = quote.series, quote.spot
+    if quote.is_stub or series.model != BLACK or not spot > 0:
+        return quote.iv or math.nan
+    price = quote.mid * series.multiplier / series.units
+    time_value = price - max(series.sign * (spot - series.strike), 0.0)
+    spread = implied_spread(BLACK, spot, series.strike, time_value)
+    return spread / math.sqrt((series.expires - quote.time) / YEAR)
 
-    Its volatility may differ from that of `good` by `ratio`, and by more as time passes and the
-    spot moves. Only a lognormal option on a known spot is judged.
+
+def is_far_off(
+    quote: Quote, spot: float, good: Quote, carry: Carry, ratio: float, *, strictly: bool = False
+) -> bool:
+    """Whether `quote`, if it was made at `spot`, is too high or too low.
+
+    Its volatility may differ from that of `good` by `ratio`, and by more as time passes and,
+    unless `strictly`, as the spot moves. Only a lognormal option on a known spot is judged.
     """
     series = quote.series
     if series.model != BLACK or carry.went_negative or not (spot > 0 and good.spot > 0):
-        return 0
+        return False
+    if max(quote.time, good.time) >= series.expires:
+        return False
     drift = _DRIFT_IN_A_MINUTE * math.sqrt(abs(quote.time - good.time) / 60)
-    drift += _DRIFT_WITH_THE_SPOT * abs(math.log(spot / good.spot))
+    drift += 0.0 if strictly else _DRIFT_WITH_THE_SPOT * abs(math.log(spot / good.spot))
     allowance = ratio * math.exp(min(drift, 5.0))
     if quote.is_stub and quote.iv and good.is_stub and good.iv:
-        return (quote.iv > good.iv * allowance) - (quote.iv < good.iv / allowance)
+        return not good.iv / allowance <= quote.iv <= good.iv * allowance
 
     years = (series.expires - good.time) / YEAR, (series.expires - quote.time) / YEAR
     discount, growth, cash, slip = 1.0, 1.0, 0.0, _SPOT_LAG
@@ -69,7 +84,7 @@ def surprise(quote: Quote, spot: float, good: Quote, carry: Carry, ratio: float)
         discount, growth, cash = carry.line(quote.time, series.expires)
         slip += min(carry.yearly_error * years[1] / 2, 0.5)
     if min(spot, good.spot) <= cash:
-        return 0
+        return False
     forwards = (good.spot - cash) * growth, (spot - cash) * growth
     scale = series.multiplier / series.units / discount
     price, margin = (math.nan, 0.0) if good.is_stub else (good.mid * scale, good.ask - good.bid)
@@ -82,4 +97,4 @@ def surprise(quote: Quote, spot: float, good: Quote, carry: Carry, ratio: float)
     bid, ask = quote.bid * scale, quote.ask * scale
     if quote.is_stub and quote.iv:
         bid = ask = _value(series.sign, forwards[1], series.strike, quote.iv * math.sqrt(years[1]))
-    return int(bid > high + margin) - int(ask < low - margin)
+    return bid > high + margin or ask < low - margin
