@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from copy import deepcopy
-from datetime import date
+from datetime import date, timedelta
 from functools import partial
 
 from msgspec import Struct
@@ -15,6 +15,7 @@ from ..calendar import new_york_date, session_moment
 from ..changes import ChangeLog
 from ..pricing.curve import Curve
 from ..pricing.formulas import BACHELIER
+from ..products.basket import BASKET_PREFIX
 from ..products.known_symbols import MINI_INDICES, VIX, with_minis
 from ..products.option import Series
 from .implied_levels import JUMP, STATED, Implied, ImpliedLevels
@@ -156,7 +157,7 @@ class PriceBook:
         if levels.needs_quotes(symbol, time) and (known is None or time >= known.time):
             moved = False
             if stated is not None:
-                moved = levels.take_stated(symbol, quote, stated / scale)
+                moved = self._take_stated(symbol, quote, stated / scale)
             elif not quote.is_stub and (twin := book.twin(series)):
                 if known:
                     levels.remember_parity(symbol, known.best, twin.best)
@@ -232,18 +233,38 @@ class PriceBook:
         for table in (self._books, self._carries, self.in_use):
             table.clear()
 
-        def reread(underlying: str, quote: Quote) -> Quote | None:
-            event, spot = restated(underlying, quote.event, quote.spot)
+        def reread(underlying: str, quote: Quote, later: timedelta = timedelta()) -> Quote | None:
+            event = replace(quote.event, ts=quote.event.ts + later) if later else quote.event
+            event, spot = restated(underlying, event, quote.spot)
             same = self.reference.underlying_of(event.symbol) == underlying
+            event = replace(event, ts=quote.event.ts) if later else event
             return self._reread((event, spot if same else None))
 
         for underlying, before in filed:
             quote = reread(underlying, before)
             if quote and quote.series.expires >= oldest:
-                earlier = before.earlier and reread(underlying, before.earlier)
+                # `restated` tells a series' quotes apart by their stamps.
+                tied = bool(before.earlier and before.earlier.time == before.time)
+                later = timedelta(microseconds=tied)
+                earlier = before.earlier and reread(underlying, before.earlier, later)
                 if earlier and earlier.series.symbol == quote.series.symbol:
                     quote.earlier, quote.since = earlier, before.since
                 self._put_back(quote, before.event.symbol in waiting)
+        self._price_by_quotes()
+
+    def _price_by_quotes(self) -> None:
+        """For quotes that were put back on an underlying which has no other price."""
+        for underlying, book in self._books.items():
+            if self.spot(underlying) is None:
+                symbol, scale = self._source(underlying)
+                for quote in sorted(book.quotes(), key=lambda one: (one.time, one.event.symbol)):
+                    if quote.stated_spot is not None:
+                        self._take_stated(symbol, quote, quote.stated_spot / scale)
+
+    def _take_stated(self, symbol: str, quote: Quote, price: float) -> bool:
+        # Beside an option that delivers several stocks, a vendor states the price of one of them.
+        is_basket = symbol.startswith(BASKET_PREFIX)
+        return not is_basket and self._levels.take_stated(symbol, quote, price)
 
     def _reread(self, stored: StoredQuote) -> Quote | None:
         (event, spot), series = stored, self.reference.contract(stored[0].symbol)
@@ -374,10 +395,7 @@ class PriceBook:
             if earlier := state.earlier_quotes.get(quote.event.symbol):
                 quote.earlier, quote.since = self._reread(earlier[0]), earlier[1]
             self._put_back(quote, waiting is None or quote.event.symbol in waiting)
-            # A snapshot with no implied levels may know an underlying by its quotes alone.
-            symbol, scale = self._source(quote.series.underlying)
-            if quote.stated_spot and symbol not in self._tapes and symbol not in state.implied:
-                self._levels.take_stated(symbol, quote, quote.stated_spot / scale)
+        self._price_by_quotes()
         self.changes.note_all()
 
 

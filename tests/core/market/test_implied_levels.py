@@ -160,3 +160,16 @@ def test_an_underlying_known_by_its_quotes_alone_says_that_it_will_settle_there(
     house.price(put := osi("XYZ", 30, "P", 50), iv=0.3, underlying_price=52)
     house.hold({put: -1}, "B")
     assert "so is the price at which it settles" in flags(house, "B")[0]
+
+
+def test_a_stated_price_follows_its_quote_when_the_class_is_described(house):
+    house.price(osi("EW", 30, "P", 3900), iv=0.3, underlying_price=4010)
+    house.send("option_class", root="EW", underlying="ESU3")
+    assert house.monitor.market.last_price("ESU3") == 4010
+
+
+def test_a_future_that_jumps_counts_before_the_index_is_quiet(house):
+    house.price("ESM3", 3990, ts=at(10, "16:00:30"))
+    assert house.monitor.market.last_price("SPX") == 4000
+    house.price("ESM3", 3900, ts=at(10, "16:01:00"))
+    assert house.monitor.market.last_price("SPX") == 3900 and flags(house)

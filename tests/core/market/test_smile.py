@@ -132,6 +132,8 @@ def test_the_last_good_quote_is_restated_in_a_split(house):
     house.hold({symbol: -10})
     house.send("split", NOW + timedelta(seconds=1), symbol="XYZ", ratio=2)
     assert house.margin().net_asset_value == approx(-1000, rel=1e-3)
+    house.close(10)  # which files every quote again
+    assert house.margin().net_asset_value == approx(-1000, rel=1e-2)
 
 
 def test_a_tick_refits_nothing(house):
