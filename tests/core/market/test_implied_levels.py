@@ -163,9 +163,9 @@ def test_an_underlying_known_by_its_quotes_alone_says_that_it_will_settle_there(
 
 
 def test_a_stated_price_follows_its_quote_when_the_class_is_described(house):
-    house.price(osi("EW", 30, "P", 3900), iv=0.3, underlying_price=4010)
-    house.send("option_class", root="EW", underlying="ESU3")
-    assert house.monitor.market.last_price("ESU3") == 4010
+    house.price(osi("ABQ", 30, "P", 3900), iv=0.3, underlying_price=4010)
+    house.send("option_class", root="ABQ", underlying="ABC")
+    assert house.monitor.market.last_price("ABC") == 4010
 
 
 def test_a_future_that_jumps_counts_before_the_index_is_quiet(house):
