@@ -13,7 +13,7 @@ from ..schemas.calls import CallEvent
 from ..schemas.config import Config
 from ..schemas.errors import Unusable
 
-SNAPSHOT_VERSION = 2  # 2 added withdrawn calls, and waits for a second price
+SNAPSHOT_VERSION = 2  # 2 added withdrawn calls, waits for a second price, and member changes
 
 
 class _Snapshot(msgspec.Struct):
@@ -25,9 +25,9 @@ class FundAgent:
     def __init__(self, config: Config) -> None:
         self._fund = ClearingFund(config.fund)
 
-    async def handle(self, event: FundEvent) -> list[CallEvent]:
+    async def handle(self, event: FundEvent, *, at_once: bool = False) -> list[CallEvent]:
         """Raises `Unusable`, and then nothing has changed."""
-        return self._fund.apply(event)
+        return self._fund.apply(event, at_once=at_once)
 
     def next_deadline(self) -> datetime | None:
         """A `ClockTick` before this time does nothing. Once there is a fund it is never None."""

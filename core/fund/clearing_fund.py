@@ -54,8 +54,11 @@ class ClearingFund:
         """The first time at which something is due to happen with no further event."""
         return min((min(at.values()) for at in self.state.alarms.values() if at), default=None)
 
-    def apply(self, event: FundEvent) -> list[CallEvent]:
-        """Raises `Unusable`, and then nothing has changed."""
+    def apply(self, event: FundEvent, *, at_once: bool = False) -> list[CallEvent]:
+        """Raises `Unusable`, and then nothing has changed.
+
+        With `at_once`, a change to a member does not wait for its day, as in version 1 of the log.
+        """
         now = self._clock_after(event)
         deadline = self.next_deadline()
         # Every rule checks before it writes, but the alarms before it may have written already.
@@ -64,7 +67,8 @@ class ClearingFund:
         step = Step(self.settings, state, state.clock or event.ts.astimezone(UTC))
         if now is not None:
             _advance(step, now)
-        _handle(step, event)
+        if at_once or not (isinstance(event, Member) and members.postpone(step, event)):
+            _handle(step, event)
         sizing.schedule(step)
         _advance(step, step.now)
         state.clock = now
@@ -107,6 +111,8 @@ def _advance(step: Step, until: datetime) -> None:
 def _fire(step: Step, alarm: Alarm, subject: str) -> None:
     state = step.state
     match alarm:
+        case "member":
+            _handle(step, members.take_postponed(step, subject))
         case "overdue":
             call = state.calls[subject]
             call_lifecycle.mark_overdue(step, call)

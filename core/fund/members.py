@@ -5,6 +5,7 @@ from datetime import UTC
 from msgspec.structs import replace
 
 from ...schemas.reference import Member
+from ..calendar import new_york_day
 from .deduplication import Latest
 from .money import to_whole_cents
 from .state import Draw, FundState, Membership
@@ -16,6 +17,28 @@ def members_behind(state: FundState, group: str, draw: Draw) -> set[str]:
     return {name for name, each in state.members.items() if each.group == group} | {
         *draw.total_risk
     }
+
+
+def postpone(step: Step, event: Member) -> bool:
+    """Keeps a change that is dated on a later day for its own time, and says whether it did.
+
+    One dated today holds at once, because the fund's clock stands still between draws.
+    """
+    state, name = step.state, event.member
+    if name not in state.members or new_york_day(event.ts) <= new_york_day(step.now):
+        return False
+    others = [each for each in state.member_changes.get(name, ()) if each.ts != event.ts]
+    state.member_changes[name] = sorted([*others, event], key=lambda each: each.ts)
+    step.set_alarm("member", name, event.ts.astimezone(UTC))
+    return True
+
+
+def take_postponed(step: Step, member: str) -> Member:
+    first, *later = step.state.member_changes.pop(member)
+    if later:
+        step.state.member_changes[member] = later
+        step.set_alarm("member", member, later[0].ts.astimezone(UTC))
+    return first
 
 
 def enrol(step: Step, event: Member) -> list[str]:

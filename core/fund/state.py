@@ -7,12 +7,13 @@ from typing import Literal
 from msgspec import Struct, field
 
 from ...schemas.calls import CallReason, CallState, DailyRecord
+from ...schemas.reference import Member
 from ...schemas.risk import Unconfirmed
 from ..calendar import new_york_day
 from .deduplication import Latest
 from .money import Cents
 
-Alarm = Literal["overdue", "close", "resize", "group", "account", "forget"]
+Alarm = Literal["member", "overdue", "close", "resize", "group", "account", "forget"]
 _DAYS_KEPT = 5
 
 
@@ -216,6 +217,7 @@ class FundState(Struct):
     collected_at: dt.datetime | None = None
     collectable: bool = False  # the fund has been sized since the last collection
     members: dict[str, Membership] = {}
+    member_changes: dict[str, list[Member]] = {}  # dated on a later day; by time
     groups: dict[str, Group] = {}
     accounts: dict[str, AccountDeficit] = {}
     calls: dict[str, Call] = {}

@@ -56,19 +56,20 @@ class FundProcessor:
             if item.place is None or item.place > self._place:
                 self._place = item.place or self._place
                 try:
-                    results += await self._handle(item)
+                    results += await self._handle(item, record.version)
                 except (Unusable, msgspec.ValidationError) as error:
                     results.append(rejection(error, item.source, bytes(item.event), record.clock))
         return results
 
-    async def _handle(self, item: FundItem) -> list[Message]:
+    async def _handle(self, item: FundItem, version: int) -> list[Message]:
         event = EVENTS.decode(item.event)
         if isinstance(event, FundRules):
             self._settings = event.settings
             self.agent = FundAgent.restore(Config(fund=event.settings), self.agent.snapshot())
             return []
         assert isinstance(event, FundEvent)
-        return [*await self.agent.handle(event)]
+        # An old record must give the calls that it gave when it was written.
+        return [*await self.agent.handle(event, at_once=version == 1)]
 
 
 def call_record(result: Message) -> ProducerRecord:

@@ -255,3 +255,21 @@ def test_a_misdated_event_cannot_run_the_clock_ahead():
     log.refuses("clock_tick", "day_close", ts=at("2025-03-05 17:00"), date="2025-03-05")
     log.go_to("2025-03-05 17:00")
     assert log.close().record.largest_draw == BN
+
+
+def test_tomorrows_net_capital_does_not_cap_todays_call():
+    log = Log().members(A=300 * M)
+    log.send("member", ts=at("2024-03-06 08:00"), member="A", net_capital=100 * M)
+    assert log.draw("A", 6400 * M).calls == [("A", 300 * M)]
+
+
+@pytest.mark.parametrize("days", [(6, 7), (7, 6, 6)], ids=["in order", "shuffled and repeated"])
+def test_a_rise_in_net_capital_is_called_at_its_own_time(days):
+    log = Log().members(A=100 * M)
+    log.pay(log.draw("A", 6400 * M).call)
+    for day in days:
+        capital = {6: 250 * M, 7: 500 * M}[day]
+        assert not log.send("member", at(f"2024-03-0{day} 08:00"), member="A", net_capital=capital)
+    assert log.go_to("2024-03-06 07:59").calls == []
+    assert log.go_to("2024-03-06 08:00").calls == [("A", 150 * M)]
+    assert log.go_to("2024-03-07 08:00").calls == [("A", 150 * M)]
