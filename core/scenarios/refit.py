@@ -237,7 +237,8 @@ class _SetBuilder:
             pivots = model.assumed()
         if pivots is None:
             return
-        for pivot, (simulated, _) in pivots.columns.items():
+        for pivot, (moves, _) in pivots.columns.items():
+            simulated = model.with_own_noise(pivot, moves)
             days = TENOR_DAYS[pivot.partition(":")[0]]
             limit = volatility_limit(days, self._settings.pivots)
             self._store(f"{symbol}:{pivot}", simulated, self._stress.pivot(symbol, days), limit)

@@ -16,6 +16,7 @@ _LATER_SETTINGS = (
     "futures",
     "garch.largest_shock",
     "pivots.short_term_exponent",
+    "pivots.own_noise",
 )
 
 

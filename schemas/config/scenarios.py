@@ -184,6 +184,15 @@ class PivotSettings(Section, frozen=True, kw_only=True):
             le=2,
         ),
     ] = 0.12
+    own_noise: Annotated[
+        float,
+        Meta(
+            description="From every source, each pivot also gets random noise that no other "
+            "shares, whose standard deviation is this fraction of that of the pivot's move.",
+            ge=0,
+            le=2,
+        ),
+    ] = 0.2
     assumed_volatility: Annotated[
         float,
         Meta(

@@ -76,6 +76,10 @@ class PivotModel:
         level = in_rank_order(two_day_quantiles(fit, self._settings.count), draws)
         return Pivots(self._spread({TENOR_DAYS["1m"]: PivotMoves(level, None)}), {}, "assumed")
 
+    def with_own_noise(self, pivot: str, moves: Floats) -> Floats:
+        """A real surface also bends between the pivots, which is all that a fly is exposed to."""
+        return moves + self._settings.pivots.own_noise * np.std(moves) * self._noise(f"own:{pivot}")
+
     def _from_indices(self, indices: dict[int, History]) -> Pivots | None:
         columns, models = {}, {}
         for days, index in sorted(indices.items()):
