@@ -50,10 +50,7 @@ def expiry_terms(
         series = surface.listed[expiries[row].rows[0]]
         session = series.underlying, series.expiry, series.session
         if (fixing := market.fixing(*session)) is not None:
-            # An implied level shows that the market has moved on, and not where it was fixed.
-            tick = market.prices.last_tick(series.underlying)
-            missed = tick and tick.time < series.expires - settings.stale_seconds
-            is_fixed = market.is_fixed(*session, settings.stale_seconds) and not missed
+            is_fixed = market.is_fixed(*session, settings.stale_seconds)
             fixings[row] = fixing if is_fixed or market.is_settled(*session) else UNFIXED
     lacks_forward = np.isnan(parity) & (moments > as_of) & carry.has_own_forwards
     return ExpiryTerms(moments, terms, boundaries, carry.dividends, fixings, lacks_forward)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Indices
+from ..market.implied_levels import QUIET_SECONDS
 from ..market.market import MarketData
 from ..market.volatility.fit import EARLIER_QUOTE, FAR_QUOTE, STUB_MID
 from ..pricing.lattice import LATTICE_SIZE
@@ -91,6 +92,9 @@ class UnderlyingPricer:
         age = self.as_of - self._newest_quote
         if len(live) and age > self._factors.settings.stale_seconds and not priced.stale:
             warnings.append(f"options on {symbol} have no recent quote: the last good ones stand")
+        spot = self._market.spot(symbol)
+        if len(live) and spot and self._newest_quote - spot.time > QUIET_SECONDS:
+            warnings.append(f"options on {symbol} have newer quotes than {symbol} has a price")
         return warnings
 
     def hold(self, series: Series) -> int:

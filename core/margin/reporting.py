@@ -106,6 +106,7 @@ class Reporter:
             for symbol, (price, back) in self._doubts.by_symbol.items()
             if price.until.timestamp() > self._market.clock
             and sum(_at_stake(one, symbol, back) for one in accounts) > _MATERIAL * dollars
+            and not self._doubts.is_confirmed(price)
         ]
         return max(rested_on, key=lambda price: (price.until, price.symbol), default=None)
 

@@ -252,9 +252,10 @@ class MarketData:
     def is_fixed(self, symbol: str, on: date, session: Session, tolerance: float) -> bool:
         """Whether the session has a settlement, or a tick no more than `tolerance` seconds early.
 
-        The clock alone fixes nothing: a silent feed or a misdated event must not end a risk.
+        The clock alone fixes nothing: a silent feed or a misdated event must not end a risk. An
+        implied level shows that the market has moved on, and not where it was fixed.
         """
-        tick = self.spot(symbol)
+        tick = self.prices.last_tick(symbol) or self.spot(symbol)
         ticked = tick is not None and tick.time >= session_moment(on, session) - tolerance
         return ticked or self.is_settled(symbol, on, session)
 

@@ -1,11 +1,12 @@
 """Prices that may be wrong, and so must not bring a call by themselves.
 
-A jump is a tick far from each of the two before it. The next tick settles it either way. An
-opening that looks like a split is settled when the `split` arrives and the last close is restated.
-Either is believed once it has stood for a while.
+A jump is a tick far from each of the two before it. The next tick settles it either way, and
+so does a like move in a related price. An opening that looks like a split is settled when the
+`split` arrives and the last close is restated. Either is believed once it has stood for a while.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from itertools import pairwise
@@ -22,6 +23,7 @@ from .tape import Tick
 _SPLIT_RATIOS = (1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 35, 40, 50, 75, 100)
 _TICKS_FOR_A_PACE = 8
 _TICKS_WAITED_FOR = 3
+_LIKE_MOVE = 0.5  # the share of a jump that a related price must show
 
 
 class Doubt(NamedTuple):
@@ -34,6 +36,7 @@ class PriceDoubts:
 
     def __init__(self, market: MarketData, settings: ConfirmationSettings) -> None:
         self.by_symbol: dict[str, Doubt] = {}
+        self._related: dict[str, set[str]] = defaultdict(set)  # by fundamental underlying
         self._market, self._settings, self._version = market, settings, -1
 
     def read_market(self) -> set[str]:
@@ -42,10 +45,12 @@ class PriceDoubts:
         moved, self._version = market.changes.since(self._version), market.changes.version
         if moved is None:
             self.by_symbol.clear()
+            self._related.clear()
         taken_back = set()
         for symbol in market.priced() if moved is None else moved:
             if not (ticks := market.prices.recent_ticks(symbol)):
                 continue
+            self._related[market.reference.lineage(symbol)[-1]].add(symbol)
             doubt = self._split(symbol, ticks) or self._jump(symbol, ticks)
             for name in with_minis(symbol):
                 self.by_symbol.pop(name, None)
@@ -54,6 +59,25 @@ class PriceDoubts:
                 if self._is_back(ticks):
                     taken_back.add(name)
         return taken_back
+
+    def is_confirmed(self, price: Unconfirmed) -> bool:
+        """Whether another price on the same fundamental underlying has made the jump too."""
+        if price.reason != "jump":
+            return False
+        reference, prices, symbol = self._market.reference, self._market.prices, price.symbol
+        before, last = prices.recent_ticks(symbol)[-2:]
+        if before.price <= 0:
+            return False
+        jump = (last.price / before.price - 1) / reference.leverage(symbol)
+        for other in self._related[reference.lineage(symbol)[-1]] - {symbol}:
+            ticks = prices.recent_ticks(other)
+            then = next((one for one in reversed(ticks) if one.time <= before.time), None)
+            # A much older tick may differ by a move that came before this one.
+            if then and then.price > 0 and before.time - then.time <= last.time - before.time:
+                move = (ticks[-1].price / then.price - 1) / reference.leverage(other)
+                if move / jump >= _LIKE_MOVE:
+                    return True
+        return False
 
     def _step(self, before: Tick, after: Tick) -> int:
         """+1 or -1 for a jump up or down, and otherwise 0."""

@@ -432,7 +432,7 @@ class ScenarioSettings(Section, frozen=True, kw_only=True):
         dict[str, str],
         Meta(
             description='The proxy index of each product that you name, as in `VTWO = "RUT"`. The '
-            "big index funds are mapped already."
+            "large index ETFs are mapped already."
         ),
     ] = {}
     kinds: Annotated[

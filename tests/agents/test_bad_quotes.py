@@ -115,6 +115,12 @@ async def test_the_last_good_surface_stands_through_an_outage():
     assert "the last good ones stand" in " ".join(last_margins(results)["a"]["warnings"])
 
 
+@pytest.mark.parametrize(("seconds", "flagged"), [(60, False), (200, True)])
+async def test_quotes_that_outrun_a_quiet_underlying_are_flagged(seconds, flagged):
+    _, _, results = await outcome(*chain(seconds, spot=99))
+    assert ("newer quotes" in " ".join(last_margins(results)["a"]["warnings"])) == flagged
+
+
 async def test_a_silent_chain_is_flagged_too():
     _, _, results = await outcome(tick(1000, "ACME", 99))
     assert "have no recent quote" in " ".join(last_margins(results)["a"]["warnings"])

@@ -33,10 +33,10 @@ def demo():
     return past, history.calibrate_on(past, CONFIG.scenarios)
 
 
-async def play(demo, spoil=lambda day, minute, events: events):
+async def play(demo, spoil=lambda day, minute, events: events, config=CONFIG):
     """The calls, each account's requirement after every minute, and the events sent."""
     past, scenarios = demo
-    day, runner = Day(past, CONFIG, scenarios), Runner(CONFIG, scenarios)
+    day, runner = Day(past, CONFIG, scenarios), Runner(config, scenarios)
     calls, latest, requirements, sent = {}, {}, [], []
 
     def note(result):
@@ -143,8 +143,15 @@ async def test_bad_quotes_between_the_minutes_move_no_price_and_no_volatility(de
 
 
 async def test_the_guards_hold_nothing_of_the_real_crash(clean):
-    """So each call comes at the very moment at which it would with no guards."""
     intake = IntakeAgent(CONFIG)
     for event in clean[2]:
         admitted = await intake.handle("feed", event)
         assert [type(one.event) for one in admitted] == [type(event)], event
+
+
+async def test_waiting_for_a_second_price_slows_no_call_of_the_real_crash(demo, clean):
+    never = {"margin": {"confirmation": {"jump": 100}}, "scenarios": {"count": 1000}}
+    unguarded, _, _ = await play(demo, config=msgspec.convert(never, Config))
+    for ours, theirs in zip(clean[0], unguarded, strict=True):
+        assert (ours.member, ours.account) == (theirs.member, theirs.account)
+        assert abs(ours.ts - theirs.ts) <= timedelta(seconds=5)

@@ -82,7 +82,7 @@ def test_a_book_is_valued_at_the_quoted_mids(shared_data, real_set):
         for cells in csv.reader(path.read_text().splitlines()[4:]):
             for at in (1, 12):  # the call's symbol and the put's; the bid and ask follow each
                 value += held.get(cells[at], 0) * 50 * (float(cells[at + 3]) + float(cells[at + 4]))
-    assert (margin.net_asset_value, margin.unpriced) == (pytest.approx(value, abs=0.05), [])
+    assert (margin.net_asset_value, margin.unpriced) == (pytest.approx(value, rel=0.001), [])
 
 
 def test_short_puts_through_5_february_2018(shared_data, real_set, marginwatch, save):

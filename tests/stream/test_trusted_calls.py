@@ -46,6 +46,17 @@ async def test_a_second_tick_brings_the_call_at_once(second):
         assert [seconds_of(call) for call in calls(results, reason)] == [61]
 
 
+@pytest.mark.parametrize(
+    ("leverage", "fund_price", "called"), [(1, 75, 60), (-2, 155, 60), (1, 95, 65), (-2, 70, 65)]
+)
+async def test_a_like_move_in_a_related_price_confirms_a_jump(leverage, fund_price, called):
+    listed = event("instrument", symbol="ETF", kind="etf", underlying="ACME", leverage=leverage)
+    before = [tick(50, "ETF", 100), tick(50, "ACME", 100)]
+    after = [tick(59, "ETF", fund_price), tick(59.5, "ETF", fund_price), tick(60, "ACME", 70)]
+    results = await replayed([listed, *BOOK, *before, *after, other(900)])
+    assert [seconds_of(call) for call in calls(results)] == [called]
+
+
 async def test_a_price_that_nothing_contradicts_is_believed_after_five_seconds_or_at_the_end():
     later = await replayed([*BOOK, tick(60, "ACME", 70), other(900)])
     assert [seconds_of(call) for call in calls(later)] == [65]

@@ -243,6 +243,7 @@ def figures(message):
     for nested in ("greeks", "span", "total_risk"):
         fields |= msgspec.to_builtins(fields.pop(nested, None)) or {}
     del fields["ts"]
+    fields.pop("correction", None)  # it tells of the last event, and is no figure
     return fields
 
 
