@@ -91,11 +91,11 @@ MEMBERS = {
     "Willow Clearing": ("Willow", 800e6),
 }
 ACCOUNTS = [
-    DemoAccount("Alder Bank", "firm", "sells puts", 102, 0.9),
+    DemoAccount("Alder Bank", "firm", "sells puts", 85, 0.9),
     DemoAccount("Alder Bank", "customer", "overwrites", 25, 1.0),
-    DemoAccount("Alder Securities", "firm", "sells puts", 36, 1.4),
+    DemoAccount("Alder Securities", "firm", "sells puts", 30, 1.4),
     DemoAccount("Alder Securities", "market_maker", "makes markets", 20, 1.0),
-    DemoAccount("Birch Clearing", "customer", "sells puts", 95, 1.3),
+    DemoAccount("Birch Clearing", "customer", "sells puts", 78, 1.3),
     DemoAccount("Birch Clearing", "firm", "hedges", 8, 0.5),
     DemoAccount("Birch Futures", "segregated_futures", "trades futures", 30, 0.4),
     DemoAccount("Cedar Capital", "firm", "sells volatility", 45, 0.6),

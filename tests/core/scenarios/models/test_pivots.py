@@ -9,6 +9,7 @@ from marginwatch.core.scenarios.calibration import calibrate
 from marginwatch.core.scenarios.history.chain_pivots import pivot_history, pivot_volatilities
 from marginwatch.core.scenarios.scenario_set import PIVOTS
 from marginwatch.files.market.chains import read_chain_days
+from marginwatch.schemas.config.scenarios import PivotSettings
 from marginwatch.schemas.errors import Unusable
 from tests.simulated_markets import chain, correlated, history, quick_settings, shocks
 
@@ -17,7 +18,8 @@ MARKET = shocks(1)
 SPX = history("SPX", 0.01 * MARKET)
 VIX_SHOCKS = correlated(MARKET, -0.8, 2)
 VIX = history("VIX", 0.05 * VIX_SHOCKS, first_close=20)
-SETTINGS = quick_settings(count=10_000)
+# Without each pivot's own noise, which has a test of its own and would blur the other rules.
+SETTINGS = quick_settings(count=10_000, pivots=PivotSettings(own_noise=0))
 
 
 def pivots(scenarios, symbol):
@@ -91,6 +93,18 @@ def test_an_index_is_spread_over_the_nine_by_the_rule():
     assert slope == pytest.approx((30 / 91) ** 0.45, abs=0.01)
     turn = (moves["1m:25"] - moves["1m:75"]) / 2
     assert turn.std() == pytest.approx(0.12 * moves["1m:50"].std(), rel=0.01)
+
+
+@pytest.mark.parametrize("source", ["VIX", "chains"])
+def test_each_pivot_has_noise_of_its_own(source):
+    given = {"VIX": {"implied": {"SPX": [VIX]}}, "chains": {"chains": {"SPX": recent_chains(40)}}}
+    plain, noisy = (
+        calibrate([SPX], settings, **given[source]).pivot_moves("SPX")[:9, :10_000]
+        for settings in (SETTINGS, quick_settings(count=10_000))
+    )
+    noise = noisy - plain
+    assert noise.std(axis=1) == pytest.approx(0.2 * plain.std(axis=1), rel=0.02)
+    assert np.abs(np.corrcoef(noise) - np.eye(9)).max() < 0.1
 
 
 def test_a_tenor_with_its_own_index_follows_that():
